@@ -1,0 +1,5 @@
+"""`python -m rvjax` is the rvjax command."""
+
+from rvjax.cli.app import main
+
+main()

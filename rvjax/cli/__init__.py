@@ -1,0 +1,1 @@
+"""The rvjax command: one thin file for each subcommand."""

@@ -1,0 +1,1 @@
+"""From files to prices, and from prices to daily measures."""

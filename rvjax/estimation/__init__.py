@@ -1,0 +1,1 @@
+"""Starts, the optimiser, inference and results."""

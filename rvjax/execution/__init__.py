@@ -1,0 +1,1 @@
+"""Chunks of work on every core, and their progress."""

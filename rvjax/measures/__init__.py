@@ -1,0 +1,1 @@
+"""Realized measures on a (days, m) array of returns."""

@@ -1,0 +1,1 @@
+"""Factors, models, their moments and their likelihood."""

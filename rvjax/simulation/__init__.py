@@ -1,0 +1,1 @@
+"""Variance paths and price paths."""
