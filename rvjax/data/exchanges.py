@@ -1,0 +1,48 @@
+"""Exchanges' hours, holidays, half days and lunch breaks, from exchange-calendars."""
+
+import exchange_calendars
+import numpy as np
+from exchange_calendars.errors import CalendarError
+
+from rvjax.data.clock import DAY, Ints, nanoseconds
+from rvjax.errors import InputError
+
+
+def exchange_name(session: str) -> str | None:
+    """The calendar's own name for an exchange's code or alias, in any letter case."""
+    names = {name.lower(): name for name in exchange_calendars.get_calendar_names()}
+    name = names.get(session.lower())
+    return name and exchange_calendars.resolve_alias(name)
+
+
+def _calendar(name: str, first: int, last: int) -> exchange_calendars.ExchangeCalendar:
+    """A calendar for whole years if it has them, so that it can say how long a year is."""
+    start, end = np.array([first, last], dtype="M8[D]")
+    years = np.array([first + 2, last - 2], dtype="M8[D]").astype("M8[Y]")
+    wide = min(start, years[0].astype("M8[D]")), max(end, (years[1] + 1).astype("M8[D]"))
+    try:
+        return exchange_calendars.get_calendar(name, str(wide[0]), str(wide[1]))
+    except (ValueError, CalendarError):
+        pass
+    try:
+        return exchange_calendars.get_calendar(name, str(start + 2), str(max(end - 2, start + 3)))
+    except (ValueError, CalendarError) as error:
+        raise InputError(
+            f"The calendar of {name} does not cover {start + 2} to {end - 2}: {error} "
+            "Give the session as hours and a zone instead."
+        ) from None
+
+
+def exchange_days(name: str, first: int, last: int) -> tuple[Ints, Ints, Ints, int]:
+    """The days around `first` to `last`, their parts' opens and closes, and the days in a year."""
+    table = _calendar(name, first, last).schedule
+    days = nanoseconds(table.index) // DAY
+    opens, closes = nanoseconds(table["open"])[:, None], nanoseconds(table["close"])[:, None]
+    pauses, resumes = nanoseconds(table["break_start"]), nanoseconds(table["break_end"])
+    breaks = (opens[:, 0] < pauses) & (pauses < resumes) & (resumes < closes[:, 0])
+    if breaks.any():
+        opens = np.column_stack([opens, np.where(breaks, resumes, closes[:, 0])])
+        closes = np.column_stack([np.where(breaks, pauses, closes[:, 0]), closes])
+    per_year = round(365.25 * len(days) / (days[-1] - days[0] + 1))
+    # Years differ by a day or two, and 252 is the convention for a week of five days.
+    return days, opens, closes, 252 if abs(per_year - 252) <= 3 else min(per_year, 365)

@@ -1,0 +1,58 @@
+"""Plain sentences about what sampling did to the data."""
+
+import numpy as np
+import pandas as pd
+
+from rvjax.data.clock import spell
+from rvjax.data.market import THIN, Market, counted
+
+
+def _listed(dates: pd.Index) -> str:
+    shown = ", ".join(str(date)[:10] for date in dates[:3])
+    return shown + (", ..." if len(dates) > 3 else "")
+
+
+def grid_notes(market: Market, every: int) -> list[str]:
+    """What is uneven about the grid, and what was added to its returns."""
+    notes, spacing = [], market.ticks.spacing
+    left_over = (market.schedule.closes - market.schedule.opens) % every
+    if left_over.any(axis=1).mean() > 0.5:
+        notes.append(
+            f"The session is no multiple of {spell(every)}, so it ends with a shorter interval, "
+            "which counts in m."
+        )
+    if spacing and every % spacing and every < 10 * spacing:
+        notes.append(
+            f"{spell(every)} is no multiple of the {spell(spacing)} between prices, so the "
+            "returns cover unequal times."
+        )
+    if "bridge" in market.clean:
+        notes.append(f"Added a Brownian bridge to runs of very small returns (seed {market.seed}).")
+    return notes
+
+
+def day_notes(daily: pd.DataFrame, extras: list[str]) -> list[str]:
+    """Which days were dropped and why, and which of the kept ones deserve doubt."""
+    reasons, dates = daily["dropped"].to_numpy(), daily.index
+    kept = reasons == ""
+    notes = []
+    for reason in dict.fromkeys(reasons[~kept]):
+        days = dates[reasons == reason]
+        notes.append(f"Dropped {counted(len(days), 'day')} ({_listed(days)}): {reason}.")
+    if np.count_nonzero(reasons == THIN) > np.count_nonzero(kept):
+        notes.append(
+            "Most days have too few prices for this grid. Use a longer interval (every=, --every), "
+            "or check the session and the stamps' time zone."
+        )
+    if len(thin := dates[kept & (daily["filled"].to_numpy() < 0.9)]):
+        notes.append(
+            f"Kept {counted(len(thin), 'day')} under 90% filled ({_listed(thin)}), "
+            "whose RV may be too low."
+        )
+    for name in extras:
+        if len(days := dates[kept & np.isnan(daily[name].to_numpy())]):
+            notes.append(
+                f"{name} is undefined on {counted(len(days), 'kept day')} ({_listed(days)}), "
+                "with too few returns or too few that move."
+            )
+    return notes
