@@ -70,7 +70,9 @@ def _end_last_bars(ticks: Ticks, schedule: Schedule) -> Ticks:
     rows = np.searchsorted(time, closes, "right")
     closes, rows = closes[rows < len(time)], rows[rows < len(time)]
     starts = np.maximum(time[rows] - ticks.spacing, np.where(rows > 0, time[rows - 1], 0))
-    alone = np.append(time, time[-1] + DAY)[rows + 1] - time[rows] > ticks.spacing
+    alone = (rows == len(time) - 1) | (
+        time.take(rows + 1, mode="clip") - time[rows] > ticks.spacing
+    )
     cut = (starts < closes) & alone
     if not cut.any():
         return ticks

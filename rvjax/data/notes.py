@@ -12,6 +12,16 @@ def _listed(dates: pd.Index) -> str:
     return shown + (", ..." if len(dates) > 3 else "")
 
 
+def _misses_the_opening(market: Market, every: int) -> bool:
+    """Whether most days have no price at the open, and the first comes 1% of a day or more later."""
+    time, schedule = market.ticks.time, market.schedule
+    opens, length = schedule.opens[:, 0], (schedule.closes - schedule.opens).sum(axis=1)
+    after = np.searchsorted(time, opens, "right")
+    stale = (after == 0) | (opens - time[after - 1] >= every)
+    late = time.take(after, mode="clip") - opens >= length // 100
+    return bool(np.mean(stale & late & (schedule.counts(time) > 0)) > 0.5)
+
+
 def grid_notes(market: Market, every: int) -> list[str]:
     """What is uneven about the grid, and what was added to its returns."""
     notes, spacing = [], market.ticks.spacing
@@ -26,6 +36,8 @@ def grid_notes(market: Market, every: int) -> list[str]:
             f"{spell(every)} is no multiple of the {spell(spacing)} between prices, so the "
             "returns cover unequal times."
         )
+    if _misses_the_opening(market, every):
+        notes.append("Most days have no price at the open, so RV starts from their first price.")
     if "bridge" in market.clean:
         notes.append(f"Added a Brownian bridge to runs of very small returns (seed {market.seed}).")
     return notes

@@ -33,6 +33,8 @@ def _sampled(market: Market, every: int, extras: list[str], overnight: bool) -> 
     table["dropped"] = np.full(days, NO_PRICES, dtype=object)
     table |= {name: np.full(days, np.nan) for name in extras}
     first, last, breaks, break_squares = np.full((4, days), np.nan)
+    # Without a calendar, a day with no prices is taken as a holiday, and a night may span it.
+    strict = market.schedule.knows_holidays
     for block, reasons in market.blocks(every):
         rows, kept = block.rows, reasons == ""
         table["m"][rows], table["dropped"][rows] = len(block.ends), reasons
@@ -45,19 +47,16 @@ def _sampled(market: Market, every: int, extras: list[str], overnight: bool) -> 
         for name, column in values.items():
             table[name][rows[kept]] = column
         if overnight:
-            first[rows], last[rows] = price[block.start[:, 0]], price[block.stop[:, -1]]
+            closed = kept | block.filled[:, -1] if strict else block.filled.any(axis=1)
+            first[rows] = price[block.start[:, 0]]
+            last[rows] = np.where(closed, price[block.stop[:, -1]], np.nan)
             between = log_return(price[block.stop[:, :-1]], price[block.start[:, 1:]])
             breaks[rows], break_squares[rows] = between.sum(axis=1), (between**2).sum(axis=1)
     if overnight:
-        night = log_return(_previous_closes(market, last, table["filled"] > 0), first)
+        closes = pd.Series(last) if strict else pd.Series(last).ffill()
+        night = log_return(closes.shift().to_numpy(), first)
         _add_overnight(table, night, night + breaks, night**2 + break_squares)
     return table
-
-
-def _previous_closes(market: Market, last: Floats, priced: Any) -> Floats:
-    """Each day's previous close. Without a calendar, a day with no prices is a holiday."""
-    closes = pd.Series(np.where(priced, last, np.nan))
-    return (closes if market.schedule.knows_holidays else closes.ffill()).shift().to_numpy()
 
 
 def _add_overnight(table: dict[str, Any], night: Floats, total: Floats, squares: Floats) -> None:

@@ -1,7 +1,7 @@
 """Previous-tick sampling of prices on each day's grid."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _BLOCK = 2_000_000  # intervals held in memory at a time
 
 @dataclass(frozen=True)
 class Block:
-    """Days that share one grid. Every array but `rows` and `ends` has the shape (days, m)."""
+    """Days that share one grid. The last four arrays have the shape (days, m)."""
 
     rows: Ints  # in the schedule
     ends: Ints  # of the intervals, counted from the day's open
@@ -25,6 +25,10 @@ class Block:
     stop: Ints  # and at its end
     filled: Flags
     returns: Floats
+
+    def take(self, days: Flags) -> "Block":
+        by_day = ("rows", "start", "stop", "filled", "returns")
+        return replace(self, **{name: getattr(self, name)[days] for name in by_day})
 
 
 def interval_counts(schedule: Schedule, every: int) -> Ints:
@@ -58,8 +62,8 @@ def _part(time: Ints, opens: Ints, offsets: Ints, every: int) -> tuple[Ints, Fla
     """The row of the price at each grid point of one part, and which intervals hold a price."""
     rows = np.searchsorted(time, opens[:, None] + offsets, "right") - 1
     filled = rows[:, 1:] > rows[:, :-1]
-    stale = (rows[:, 0] < 0) | (opens - time[rows[:, 0]] >= every)
-    first = np.minimum(rows[:, 0] + stale, len(time) - 1)
+    stale = (opens - time[rows[:, 0]] >= every) & (rows[:, -1] > rows[:, 0])
+    first = np.maximum(rows[:, 0] + stale, 0)
     return np.maximum(rows, first[:, None], out=rows), filled
 
 
@@ -77,7 +81,8 @@ def _block(ticks: Ticks, schedule: Schedule, rows: Ints, every: int) -> Block:
         np.concatenate(arrays, axis=-1) if len(arrays) > 1 else arrays[0]
         for arrays in zip(*pieces, strict=True)
     )
-    return Block(rows, ends, start, stop, filled, log_return(ticks.price[start], ticks.price[stop]))
+    returns = log_return(ticks.price[start], ticks.price[stop])
+    return Block(rows, ends, start, stop, filled, returns)
 
 
 def log_return(before: Floats, after: Floats) -> Floats:

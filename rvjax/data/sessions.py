@@ -28,7 +28,7 @@ class Schedule:
     periods_per_year: int
     knows_holidays: bool  # whether a day without prices is sure to be missing data
 
-    def take(self, rows: Flags | slice) -> "Schedule":
+    def take(self, rows: Flags | Ints | slice) -> "Schedule":
         return replace(self, days=self.days[rows], opens=self.opens[rows], closes=self.closes[rows])
 
     def counts(self, time: Ints) -> Ints:
