@@ -1,0 +1,101 @@
+"""The mean and autocovariances of RV and of integrated variance."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from rvjax.errors import whole_number
+from rvjax.models.factor import first_acov, has_exponentials
+from rvjax.models.model import Model, single
+
+MAX_DAYS = 1_000_000
+MAX_M = 100_000_000
+
+
+class Moments(NamedTuple):
+    """The mean of RV, and the autocovariances of RV and of IV from lag 0."""
+
+    mean: Float[Array, ""]
+    acov: Float[Array, " lags"]
+    iv_acov: Float[Array, " lags"]
+
+
+class Levels(NamedTuple):
+    """RV's mean and variance, and the parts of that variance due to each factor and to noise."""
+
+    mean: Float[Array, ""]
+    variance: Float[Array, ""]
+    iv_variances: list[Array]
+    noise_variance: Float[Array, ""] | float
+
+
+def levels(model: Model, m: ArrayLike) -> Levels:
+    """The moments at lag 0. Here, as in all that is not public, `m` may be traced."""
+    xi = model.xi
+    m = jnp.asarray(m, xi.dtype)
+    spans = jnp.stack([jnp.ones_like(m), 1 / m])
+    twice = [factor.twice_integrated(spans, xi) for factor in model.factors]
+    iv_variances = [2 * R[0] for R in twice]
+    error = 4 * m * sum(R[1] for R in twice) + 2 * xi**2 / m
+    mean, noise_variance = xi, 0.0
+    if model.kappa4 is not None:
+        error += model.kappa4 * xi
+    if model.noise is not None:
+        var, var_of_sq = model.noise.var, model.noise.var_of_sq
+        mean = xi + 2 * m * var
+        noise_variance = 8 * var * xi + 2 * (2 * m - 1) * var_of_sq + 4 * m * var**2
+    return Levels(mean, sum(iv_variances) + error + noise_variance, iv_variances, noise_variance)
+
+
+def acov_parts(model: Model, lags: int) -> list[Float[Array, " lags"]]:
+    """RV's autocovariances at lags 1 to `lags`: each factor's part, and then that of noise."""
+    s = jnp.arange(1, lags + 1, dtype=model.xi.dtype)
+    parts = [factor.iv_acov(s, model.xi) for factor in model.factors]
+    if model.noise is not None:
+        parts.append(jnp.where(s == 1, model.noise.var_of_sq, 0))
+    return parts
+
+
+def rv_acov(model: Model, m: ArrayLike, lags: int) -> Float[Array, " lags+1"]:
+    return jnp.hstack([levels(model, m).variance, sum(acov_parts(model, lags))])
+
+
+def is_markov(model: Model) -> bool:
+    """Whether the model runs on the Kalman filter."""
+    return all(map(has_exponentials, model.factors))
+
+
+def state_parts(model: Model) -> list[tuple[Array, Array]]:
+    """φ and a in γ(s) = Σ a φ^(s−1): each factor's states, and then that of noise."""
+    parts = []
+    for factor in model.factors:
+        terms = factor.exponentials(model.xi)
+        assert terms is not None
+        variances, rates = (jnp.atleast_1d(term).astype(model.xi.dtype) for term in terms)
+        parts.append((jnp.exp(-rates), first_acov(variances, rates)))
+    if model.noise is not None:
+        parts.append((jnp.zeros(1, model.xi.dtype), model.noise.var_of_sq[None]))
+    return parts
+
+
+def states(model: Model) -> tuple[Float[Array, " states"], Float[Array, " states"]]:
+    """φ and a of the whole model."""
+    phi, a = zip(*state_parts(model), strict=True)
+    return jnp.concatenate(phi), jnp.concatenate(a)
+
+
+def moments(model: Model, m: int, lags: int) -> Moments:
+    """The mean of RV from `m` returns a day, and the autocovariances at lags 0 to `lags`."""
+    lags = whole_number("lags", lags, least=0, most=MAX_DAYS)
+    return _moments(single(model), whole_number("m", m, most=MAX_M), lags)
+
+
+@partial(jax.jit, static_argnums=2)
+def _moments(model: Model, m: int, lags: int) -> Moments:
+    level, parts = levels(model, m), acov_parts(model, lags)
+    iv_acov = jnp.hstack([sum(level.iv_variances), sum(parts[: len(model.factors)])])
+    return Moments(level.mean, jnp.hstack([level.variance, sum(parts)]), iv_acov)
