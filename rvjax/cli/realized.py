@@ -32,7 +32,7 @@ def realized(
     daily = load_measures(files, options or PriceOptions(), measures or "")
     if output:
         write_table(daily, output)
-        kept = int((daily["dropped"] == "").sum())
+        kept = daily["dropped"].tolist().count("")
         tell(f"Wrote {output}: {kept:,} of {len(daily):,} days kept.")
     if json:
         days = daily.set_axis(daily.index.astype(str)).reset_index().to_dict("records")

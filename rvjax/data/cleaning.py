@@ -74,7 +74,7 @@ def daily_break(block: Block) -> Flags:
 def _run_labels(flags: Flags) -> Ints:
     """Number each row's runs of True from 1, counting on through the rows; elsewhere 0."""
     starts = flags & ~np.pad(flags, ((0, 0), (1, 0)))[:, :-1]
-    return np.cumsum(starts).reshape(flags.shape) * flags
+    return np.where(flags, np.cumsum(starts).reshape(flags.shape), 0)
 
 
 def inactivity(block: Block, every: int) -> list[tuple[str, Flags]]:

@@ -65,7 +65,9 @@ def time_zone(name: str) -> tzinfo:
 
 def nanoseconds(stamps: Any) -> Ints:
     """Stamps as nanoseconds since 1970: in UTC if they have a zone, else on their own clock."""
-    return pd.DatetimeIndex(stamps).values.astype("M8[ns]", copy=False).view(np.int64)
+    index = pd.DatetimeIndex(stamps)
+    values = (index if index.tz is None else index.tz_convert(None)).to_numpy()
+    return values.astype("M8[ns]", copy=False).view(np.int64)
 
 
 def to_wall(moments: Ints, zone: tzinfo | None) -> Ints:

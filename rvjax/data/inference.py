@@ -40,6 +40,8 @@ def _market_clock(slots: Ints, own: tzinfo | None) -> tzinfo | None:
     """The stamps' own zone, unless the hours keep steadier in a zone with daylight saving."""
     if own is None:
         return None
+    # Of a long history, some weeks from every season are enough.
+    slots = slots[np.arange(len(slots)) // 4096 % (1 + len(slots) // 100_000) == 0]
     best = min(map(time_zone, _ZONES), key=lambda zone: _blur(_profile(slots, zone)))
     return best if _blur(_profile(slots, best)) < _blur(_profile(slots, own)) - 0.5 else own
 
@@ -55,15 +57,21 @@ def _spans(busy: Flags) -> list[tuple[int, int]]:
     return spans[first:] + spans[:first]
 
 
-def _opening(start: int, slots_reach: int, ticks: Ticks, zone: tzinfo | None) -> int:
+def _opening(start: int, reach: int, ticks: Ticks, zone: tzinfo | None) -> int:
     """A price on the stroke of the open is no sign of trading before it."""
-    first = start + slots_reach
+    first = start + reach
     if ticks.shifted or first % (15 * MINUTE):
         return start
-    rows = np.flatnonzero(np.diff(ticks.time[:2_000_000]) >= _SHORTEST_BREAK + slots_reach) + 1
+    rows = np.flatnonzero(np.diff(ticks.time[:2_000_000]) >= _SHORTEST_BREAK + reach) + 1
     after_start = (to_wall(ticks.time[np.append(rows, 0)], zone) - start) % DAY
-    early = after_start[after_start <= slots_reach]
-    return first if len(early) and np.median(early) == slots_reach else start
+    early = after_start[after_start <= reach]
+    return first if len(early) and np.median(early) == reach else start
+
+
+def _closing(end: int, ticks: Ticks) -> int:
+    """Prices that stop one step short of a round time, such as at 15:55, close at that time."""
+    later, quarter = end + ticks.spacing, 15 * MINUTE
+    return later if not ticks.shifted and end % quarter and later % quarter == 0 else end
 
 
 def _weekly_opening(slots: Ints, zone: tzinfo | None) -> int | None:
@@ -118,7 +126,7 @@ def infer_session(ticks: Ticks) -> str:
         return _round_the_clock(slots, ticks)
     if _is_new_york_exchange(slots, ticks, reach):
         return "XNYS"
-    edges = [(_opening(start, reach, ticks, zone), end) for start, end in spans]
+    edges = [(_opening(start, reach, ticks, zone), _closing(end, ticks)) for start, end in spans]
     hours = ",".join(
         "-".join(f"{time % DAY // HOUR:02}:{time % HOUR // MINUTE:02}" for time in span)
         for span in edges

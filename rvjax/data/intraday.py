@@ -19,7 +19,7 @@ MOST_RETURNS = 200_000_000
 _USUAL_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 180, 300, 600, 900, 1800)
 
 
-def _attrs(market: Market, *notes: str) -> dict[str, Any]:
+def _attrs(market: Market, *notes: str) -> dict[Any, Any]:
     return {"session": market.schedule.name, "notes": [*market.notes, *notes]}
 
 
@@ -62,7 +62,7 @@ def intraday_returns(
     table = pd.DataFrame(values, market.dates, ends)
     blank = len(table) - len(rows)
     notes = [f"NaN marks {counted(blank, 'day')}, dropped or with other hours."] if blank else []
-    table.attrs = _attrs(market, *notes) | {"every": spell(step)}
+    table.attrs = {**_attrs(market, *notes), "every": spell(step)}
     return table
 
 

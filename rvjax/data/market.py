@@ -23,7 +23,7 @@ THIN = "under two thirds filled"
 def names_in(option: str, value: Any) -> list[str]:
     """The distinct names in a list, or in text with commas between them."""
     listed = isinstance(value, Iterable) and not isinstance(value, str)
-    items = list(value) if listed else [] if value is None else [value]
+    items: list[Any] = list(value) if listed else [] if value is None else [value]
     if not all(isinstance(item, str) for item in items):
         raise InputError(f"{option} must be a list of names, not {value!r}.")
     names = [name.strip().lower() for item in items for name in item.split(",")]

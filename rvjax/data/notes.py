@@ -13,7 +13,7 @@ def _listed(dates: pd.Index) -> str:
 
 
 def _misses_the_opening(market: Market, every: int) -> bool:
-    """Whether most days have no price at the open, and the first comes 1% of a day or more later."""
+    """Whether most days have no price at the open, nor in the first 1% of the session."""
     time, schedule = market.ticks.time, market.schedule
     opens, length = schedule.opens[:, 0], (schedule.closes - schedule.opens).sum(axis=1)
     after = np.searchsorted(time, opens, "right")

@@ -77,10 +77,7 @@ def _block(ticks: Ticks, schedule: Schedule, rows: Ints, every: int) -> Block:
             pieces.append(
                 (offsets[1:] + opens[0, part] - opens[0, 0], at[:, :-1], at[:, 1:], filled)
             )
-    ends, start, stop, filled = (
-        np.concatenate(arrays, axis=-1) if len(arrays) > 1 else arrays[0]
-        for arrays in zip(*pieces, strict=True)
-    )
+    ends, start, stop, filled = (np.hstack(arrays) for arrays in zip(*pieces, strict=True))
     returns = log_return(ticks.price[start], ticks.price[stop])
     return Block(rows, ends, start, stop, filled, returns)
 

@@ -47,18 +47,19 @@ def price_table(prices: Any, tz: str | None) -> pd.DataFrame:
     """The prices as `read_prices` gives them, with `tz` applied to stamps that have no zone."""
     if isinstance(prices, pd.Series) and isinstance(prices.index, pd.DatetimeIndex):
         prices = prices.to_frame("price")
-    if not _is_clean(prices) or (tz is not None and prices.index.tz is None):
-        earlier = dict(getattr(prices, "attrs", {}).get("dropped_rows", {}))
-        prices = read_prices(prices, tz=tz)
-        prices.attrs["dropped_rows"] = earlier | prices.attrs.get("dropped_rows", {})
+    table: Any = prices
+    if not _is_clean(table) or (tz is not None and table.index.tz is None):
+        earlier = dict(getattr(table, "attrs", {}).get("dropped_rows", {}))
+        table = read_prices(table, tz=tz)
+        table.attrs["dropped_rows"] = earlier | table.attrs.get("dropped_rows", {})
     elif tz is not None:
-        some = nanoseconds(prices.index[:: max(1, len(prices) // 1000)])
-        if (to_wall(some, time_zone(str(tz))) != to_wall(some, prices.index.tz)).any():
+        some = nanoseconds(table.index[:: max(1, len(table) // 1000)])
+        if (to_wall(some, time_zone(str(tz))) != to_wall(some, table.index.tz)).any():
             raise InputError(
-                f"tz is {tz}, but the stamps carry their own zone ({prices.index.tz}). Leave tz "
+                f"tz is {tz}, but the stamps carry their own zone ({table.index.tz}). Leave tz "
                 f'out; for hours on that clock, name it in the session: "09:30-16:00 {tz}".'
             )
-    return prices
+    return table
 
 
 def typical_gaps(time: Ints) -> Ints:

@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.core import Tracer
 from jaxtyping import Array, ArrayLike
 
 from rvjax.errors import InputError
@@ -21,7 +22,7 @@ _SPARSE_RETURNS = 20  # a day's worth, for a first estimate of variance that noi
 
 def _by_day(name: str, value: Any, r: Intraday, least: int, most: int | None = None) -> Daily:
     """A whole number for each day, in the returns' precision."""
-    if not isinstance(value, jax.core.Tracer):
+    if not isinstance(value, Tracer):
         given = np.asarray(value)
         if given.dtype.kind not in "iu" or (given < least).any() or (most and (given > most).any()):
             limit = f" and at most {most}" if most else ""

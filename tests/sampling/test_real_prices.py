@@ -1,0 +1,43 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sampling.walks import notes
+
+from rvjax.data.reading import read_prices
+from rvjax.data.realized import realized
+
+
+def test_eurusd_matches_the_reference(data_dir, reference_dir):
+    expected = pd.read_csv(reference_dir / "eurusd_daily.csv", index_col=0, parse_dates=True)
+    daily = realized(read_prices(data_dir / "eurusd_1min.parquet"))
+    assert daily.attrs["session"] == "fx"
+    assert daily.index.equals(expected.index)
+    np.testing.assert_allclose(daily[["rv", "rq"]], expected[["rv", "rq"]], rtol=1e-9)
+    np.testing.assert_allclose(daily[["ac1", "ret"]], expected[["ac1", "ret"]], rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("session", [None, "09:30-16:00 America/New_York"])
+def test_trades_match_highfrequency(data_dir, session):
+    prices = read_prices(data_dir / "nyse_trades_2days.csv")
+    daily = realized(prices, "5min", session, measures="tsrv:300")
+    assert daily["rv"].sum() == pytest.approx(1.657447672e-4, rel=1e-9)
+    assert daily["tsrv:300"].iloc[0] == pytest.approx(1.157509218e-4, rel=1e-9)
+
+
+def test_spy_has_half_days_and_days_without_their_first_hour(data_dir):
+    daily = realized(read_prices(data_dir / "spy_5min.parquet"))
+    assert daily.attrs["session"] == "XNYS"
+    assert daily["m"].value_counts().to_dict() == {78: 748, 42: 8}
+    assert "Kept 55 days under 90% filled" in notes(daily)
+
+
+def test_eth_equals_a_pandas_resampling_despite_its_absent_minutes(data_dir):
+    prices = read_prices(data_dir / "ethusd_1min.parquet")
+    daily = realized(prices)
+    grid = prices["price"].resample("5min", closed="right", label="left").last()
+    rv = (np.log(grid.ffill()).diff() ** 2).resample("D").sum().tz_localize(None)
+    fresh_open = grid.notna().shift(fill_value=False).resample("D").first().tz_localize(None)
+    days = fresh_open & (daily["dropped"] == "")
+    assert daily.attrs["session"] == "24h"
+    assert days.sum() > 1000
+    np.testing.assert_allclose(daily["rv"][days], rv[days], rtol=1e-9)
