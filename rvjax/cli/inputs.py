@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SAMPLING = ("every", "session", "stamps", "clean", "bridge_seed", "overnight")
-_READING = ("tz", "dayfirst", "price", "symbol")
+_READING = ("tz", "dayfirst", "time", "price", "symbol", "decimal", "sheet")
 
 
 @Parameter(name="*", group="Data")
@@ -32,8 +32,11 @@ class PriceOptions:
         bridge_seed: The seed of --clean bridge.
         overnight: Add the squared return since the previous close to each day's variance.
         dayfirst: Whether dates such as 01/02/2020 start with the day or with the month.
-        price: The column that holds the price, where that is not clear.
+        time: The column of stamps or dates, by name or by number from 1.
+        price: The column of prices, by name or number, or mid, bid or ask.
         symbol: The symbol to read from a file that holds several.
+        decimal: The decimal mark, a point or a comma.
+        sheet: The sheet to read from a workbook.
     """
 
     every: str | None = None
@@ -44,8 +47,11 @@ class PriceOptions:
     bridge_seed: int | None = None
     overnight: Annotated[bool, Parameter(negative=())] = False
     dayfirst: Annotated[bool | None, Parameter(negative="--monthfirst")] = None
+    time: str | None = None
     price: str | None = None
     symbol: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
 
     def given(self, *names: str) -> dict[str, Any]:
         """Those of these options that the user set."""
@@ -128,7 +134,7 @@ def load_daily(paths: Sequence[Path], options: DataOptions) -> "pd.DataFrame":
 
     if options.m is not None:
         whole_number("--m", options.m)
-    table = read_any(_source(paths), **options.given(*_READING))
+    table = read_any(_source(paths), **options.given(*_READING, "column"))
     _say(table.attrs.get("read"))
     if table.index.name == "time" and "price" in table:
         return _sample(table, options, _measure_to_fit(options))

@@ -22,7 +22,11 @@ def _spikes(price: Floats) -> Ints:
         some = np.abs(np.log(ratio))
     if np.count_nonzero(some) < 10:
         return np.empty(0, np.int64)
-    bound = np.exp(_SPIKE * np.quantile(some[some > 0], 0.8, method="lower"))
+    # Where most moves are one tick, a bounce of many ticks is ordinary: the drift shows how many.
+    lag = min(_NEIGHBOURS * len(some) // np.count_nonzero(some), len(price) // 4)
+    stride = 1 + len(price) // 2048
+    drift = np.median(np.abs(np.log(price[lag::stride] / price[:-lag:stride])))
+    bound = np.exp(max(_SPIKE * np.quantile(some[some > 0], 0.8, method="lower"), 2 * drift))
     leaps = np.flatnonzero((ratio > bound) | (ratio < 1 / bound))
     away, back = np.tile(leaps, 2), np.concatenate([leaps + 1, leaps + 2])
     away, back = away[back < len(ratio)], back[back < len(ratio)]

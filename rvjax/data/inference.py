@@ -15,6 +15,7 @@ _NEW_YORK = "America/New_York"
 _ZONES = (_NEW_YORK, "Europe/London", "Australia/Sydney")
 _BUSY = 0.3  # a time of day is open if it has prices this often, relative to the busiest
 _SHORTEST_BREAK = 30 * MINUTE
+_SHORTEST_SAMPLE = 3 * HOUR  # less is a fragment of a day, and shows nothing of its hours
 
 
 def _priced_slots(time: Ints, reach: int) -> Ints:
@@ -117,6 +118,8 @@ def _is_new_york_exchange(slots: Ints, ticks: Ticks, reach: int) -> bool:
 
 def infer_session(ticks: Ticks) -> str:
     """The name of the session that the prices seem to follow."""
+    if ticks.time[-1] - ticks.time[0] < _SHORTEST_SAMPLE:
+        return "00:00-00:00" if ticks.zone is None else "24h"
     gap = max(ticks.spacing, int(np.median(typical_gaps(ticks.time))))
     reach = min(-(-gap // _SLOT) * _SLOT, DAY)
     slots = _priced_slots(ticks.time, reach)

@@ -112,6 +112,11 @@ def prepare(
         for reason, count in table.attrs.get("dropped_rows", {}).items()
         if count
     ]
+    if table.attrs.get("repeated_hours") and ticks.zone is None:
+        notes.append(
+            "The stamps' clock repeats an hour, whose two passes are mixed, so that day's RV is "
+            "too high. Give the zone with tz= (--tz)."
+        )
     if session is None:
         session = infer_session(ticks)
         clock = " on the stamps' clock" if session[-3:-2] == ":" and " " not in session else ""

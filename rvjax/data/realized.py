@@ -91,7 +91,7 @@ def realized(
         every: The sampling interval, such as "30s", "5min" or "1h".
         session: "fx", "24h", an exchange's code such as "XNYS", or hours such as
             "09:30-16:00 America/New_York". By default it is inferred, and a note says which.
-        tz: The time zone of stamps that carry none.
+        tz: The time zone of stamps that carry none. Stamps that carry one are shown in it.
         stamps: Whether a stamp marks its bar's "open" or "close". "auto" is "open" for a table
             with open, high and low, and otherwise takes each stamp as the price's own moment.
         measures: More columns, such as ["bv", "rk", "tsrv:300"].

@@ -1,5 +1,6 @@
 """Prices as sorted arrays, each at the moment when it was seen."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rvjax.data.clock import DAY, HOUR, Flags, Floats, Ints, nanoseconds, time_zone, to_wall
+from rvjax.data.clock import DAY, HOUR, Flags, Floats, Ints, nanoseconds, time_zone
 from rvjax.data.reading import read_prices
 from rvjax.errors import InputError, one_of
 
@@ -44,21 +45,16 @@ def _is_clean(prices: Any) -> bool:
 
 
 def price_table(prices: Any, tz: str | None) -> pd.DataFrame:
-    """The prices as `read_prices` gives them, with `tz` applied to stamps that have no zone."""
+    """The prices as `read_prices` gives them, with their stamps in the zone `tz` if it is given."""
     if isinstance(prices, pd.Series) and isinstance(prices.index, pd.DatetimeIndex):
         prices = prices.to_frame("price")
     table: Any = prices
     if not _is_clean(table) or (tz is not None and table.index.tz is None):
-        earlier = dict(getattr(table, "attrs", {}).get("dropped_rows", {}))
+        earlier = Counter(getattr(table, "attrs", {}).get("dropped_rows", {}))
         table = read_prices(table, tz=tz)
-        table.attrs["dropped_rows"] = earlier | table.attrs.get("dropped_rows", {})
+        table.attrs["dropped_rows"] = dict(earlier + Counter(table.attrs["dropped_rows"]))
     elif tz is not None:
-        some = nanoseconds(table.index[:: max(1, len(table) // 1000)])
-        if (to_wall(some, time_zone(str(tz))) != to_wall(some, table.index.tz)).any():
-            raise InputError(
-                f"tz is {tz}, but the stamps carry their own zone ({table.index.tz}). Leave tz "
-                f'out; for hours on that clock, name it in the session: "09:30-16:00 {tz}".'
-            )
+        table = table.tz_convert(time_zone(str(tz)))
     return table
 
 

@@ -41,3 +41,17 @@ def test_eth_equals_a_pandas_resampling_despite_its_absent_minutes(data_dir):
     assert daily.attrs["session"] == "24h"
     assert days.sum() > 1000
     np.testing.assert_allclose(daily["rv"][days], rv[days], rtol=1e-9)
+
+
+def test_every_vendors_file_gives_a_plausible_table(data_dir):
+    files = pd.read_csv(data_dir / "layouts" / "expected.csv")
+    spans = pd.to_datetime(files["last_time"].str[:19]) - pd.to_datetime(
+        files["first_time"].str[:19]
+    )
+    for name, span in zip(files["file"], spans, strict=True):
+        daily = realized(read_prices(data_dir / "layouts" / name), "1h")
+        if span < pd.Timedelta("1h"):
+            assert daily["rv"].isna().all(), name
+        else:
+            assert daily["rv"].notna().mean() >= 0.6, name
+            assert 0.02 < np.sqrt(252 * daily["rv"].mean()) < 0.8, name

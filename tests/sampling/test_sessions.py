@@ -86,7 +86,6 @@ def test_local_stamps_on_the_day_that_the_clocks_change(day, m, route):
         (None, {"session": "fx"}, "--tz"),
         (None, {"session": "XNYS"}, "--tz"),
         (None, {"session": "09:30-16:00 America/New_York"}, "--tz"),
-        ("UTC", {"session": "fx", "tz": NEW_YORK}, "carry their own zone"),
         ("UTC", {"session": "09:30-16:00 Mars/Olympus"}, "Unknown time zone"),
         ("UTC", {"session": "09:30-25:00"}, "25:00"),
         ("UTC", {"session": "09:00-12:00,11:00-16:00"}, "in order"),
@@ -96,6 +95,20 @@ def test_local_stamps_on_the_day_that_the_clocks_change(day, m, route):
 def test_refusals(zone, options, message):
     with pytest.raises(InputError, match=message):
         realized(FX.tz_convert(zone), **options)
+
+
+def test_tz_sets_the_clock_of_stamps_that_have_a_zone():
+    daily = realized(STOCK.tz_convert("UTC"), "5min", "09:30-16:00", tz=NEW_YORK)
+    pd.testing.assert_frame_equal(daily, realized(STOCK, "5min", "09:30-16:00"))
+
+
+def test_a_repeated_hour_without_a_zone_is_reported():
+    local = walk(clock("2021-11-06", "2021-11-09", tz=NEW_YORK)).tz_localize(None)
+    assert "repeats an hour" in notes(realized(local, "5min", "00:00-00:00"))
+
+
+def test_a_fragment_of_a_day_is_not_taken_for_a_session():
+    assert list(realized(STOCK[:12])["dropped"]) == ["under two thirds filled"]
 
 
 def test_days_without_a_zone_are_not_called_utc_in_silence():
