@@ -1,5 +1,8 @@
 """Exchanges' hours, holidays, half days and lunch breaks, from exchange-calendars."""
 
+from contextlib import suppress
+from datetime import date, timedelta
+
 import exchange_calendars
 import numpy as np
 from exchange_calendars.errors import CalendarError
@@ -17,18 +20,17 @@ def exchange_name(session: str) -> str | None:
 
 def _calendar(name: str, first: int, last: int) -> exchange_calendars.ExchangeCalendar:
     """A calendar for whole years if it has them, so that it can say how long a year is."""
-    start, end = np.array([first, last], dtype="M8[D]")
-    years = np.array([first + 2, last - 2], dtype="M8[D]").astype("M8[Y]")
-    wide = min(start, years[0].astype("M8[D]")), max(end, (years[1] + 1).astype("M8[D]"))
-    try:
+    start, end = (date(1970, 1, 1) + timedelta(int(day)) for day in (first, last))
+    day = timedelta(1)
+    years = date(start.year, 1, 1), date(end.year, 12, 31)
+    wide = min(years[0], start - 2 * day), max(years[1], end + 2 * day)
+    with suppress(ValueError, CalendarError):
         return exchange_calendars.get_calendar(name, str(wide[0]), str(wide[1]))
-    except (ValueError, CalendarError):
-        pass
     try:
-        return exchange_calendars.get_calendar(name, str(start + 2), str(max(end - 2, start + 3)))
+        return exchange_calendars.get_calendar(name, str(start), str(max(end, start + day)))
     except (ValueError, CalendarError) as error:
         raise InputError(
-            f"The calendar of {name} does not cover {start + 2} to {end - 2}: {error} "
+            f"The calendar of {name} does not cover {start} to {end}: {error} "
             "Give the session as hours and a zone instead."
         ) from None
 
@@ -43,6 +45,7 @@ def exchange_days(name: str, first: int, last: int) -> tuple[Ints, Ints, Ints, i
     if breaks.any():
         opens = np.column_stack([opens, np.where(breaks, resumes, closes[:, 0])])
         closes = np.column_stack([np.where(breaks, pauses, closes[:, 0]), closes])
-    per_year = round(365.25 * len(days) / (days[-1] - days[0] + 1))
+    span = days[-1] - days[0] + 1
+    per_year = round(365.25 * len(days) / span) if span >= 300 else 252
     # Years differ by a day or two, and 252 is the convention for a week of five days.
     return days, opens, closes, 252 if abs(per_year - 252) <= 3 else min(per_year, 365)

@@ -95,7 +95,8 @@ def calendar(session: Any, ticks: Ticks) -> Schedule:
     if not isinstance(session, str):
         raise InputError(f"Unknown session {session!r}. Use {SESSIONS}.")
     session = session.strip()
-    days = np.arange(ticks.time[0] // DAY - 2, ticks.time[-1] // DAY + 3)
+    first, last = ticks.time[[0, -1]] // DAY
+    days = np.arange(first - 2, last + 3)
     if session.lower() == "fx":
         _need_zone("fx", ticks)
         fx = _hours("fx", "17:00-17:00", time_zone("America/New_York"), days[weekday(days) < 5])
@@ -114,7 +115,7 @@ def calendar(session: Any, ticks: Ticks) -> Schedule:
     if name is None:
         raise InputError(f"Unknown session {session!r}. Use {SESSIONS}.")
     _need_zone(name, ticks)
-    return Schedule(name, *exchange_days(name, days[0], days[-1]), knows_holidays=True)
+    return Schedule(name, *exchange_days(name, first, last), knows_holidays=True)
 
 
 def with_prices(schedule: Schedule, ticks: Ticks) -> Schedule:
