@@ -23,6 +23,8 @@ _HOMES = {
     "LongMemory": "models.longmemory",
     **dict.fromkeys(["Model", "Noise"], "models.model"),
     "moments": "models.moments",
+    **dict.fromkeys(["loglik", "loglik_terms"], "models.likelihood"),
+    "smooth": "models.smoothing",
 }
 
 __all__ = ["InputError", "kernels", "measures"]
@@ -31,6 +33,8 @@ __all__ = ["InputError", "kernels", "measures"]
 def __getattr__(name: str) -> Any:
     if name in ("kernels", "measures"):
         return import_module(f"rvjax.{name}")
+    if name == "theory":
+        return import_module("rvjax.models.theory")
     if name not in _HOMES:
         raise AttributeError(f"module 'rvjax' has no attribute {name!r}")
     globals()[name] = getattr(import_module(f"rvjax.{_HOMES[name]}"), name)

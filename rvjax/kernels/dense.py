@@ -1,0 +1,54 @@
+"""Gaussian algebra on the whole covariance matrix: any autocovariance, with gaps, in O(n³)."""
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.linalg import solve_triangular
+from jaxtyping import Array
+
+from rvjax.errors import InputError
+from rvjax.kernels.innovations import Innovations, innovations
+from rvjax.kernels.smoother import States
+
+MAX_DENSE_DAYS = 6_000
+
+
+def _toeplitz(acov: Array) -> Array:
+    day = jnp.arange(len(acov))
+    return acov[jnp.abs(day[:, None] - day)]
+
+
+def _whiten(y: Array, acov: Array) -> tuple[Array, Array]:
+    """The Cholesky factor L, in which a missing day is independent of the others, and L⁻¹y."""
+    if len(y) > MAX_DENSE_DAYS:
+        raise InputError(
+            f"With a factor that has no exponentials, gaps and smoothing need dense algebra, which "
+            f"takes at most {MAX_DENSE_DAYS:,} days. Use fewer, or define its exponentials."
+        )
+    seen = ~jnp.isnan(y)
+    L = jnp.linalg.cholesky(jnp.where(seen[:, None] & seen, _toeplitz(acov), jnp.eye(len(y))))
+    return L, solve_triangular(L, jnp.where(seen, y, 0), lower=True)
+
+
+def dense_errors(y: Array, acov: Array) -> Innovations:
+    scale = jax.lax.stop_gradient(jnp.sqrt(acov[0]))
+    L, z = _whiten(y / scale, acov / scale**2)
+    return innovations(y, z * jnp.diag(L), jnp.diag(L) ** 2, scale)
+
+
+def dense_smoother(y: Array, acov: Array, signal_acov: Array, leave_one_out: bool) -> States:
+    """`kalman_smoother` for a signal with the given autocovariances."""
+    scale = jax.lax.stop_gradient(jnp.sqrt(acov[0]))
+    L, z = _whiten(y / scale, acov / scale**2)
+    signal_acov /= scale**2
+    seen = ~jnp.isnan(y)
+    # loadings[s, t] is the covariance of day s's standardised error with day t's signal
+    loadings = solve_triangular(L, seen[:, None] * _toeplitz(signal_acov), lower=True)
+    columns = []
+    for known in (jnp.triu(loadings, 1), jnp.triu(loadings), loadings):
+        columns += [z @ known, signal_acov[0] - jnp.sum(known**2, axis=0)]
+    if leave_one_out:
+        own = solve_triangular(L, jnp.eye(len(y), dtype=y.dtype), lower=True)
+        own *= seen / jnp.linalg.norm(own, axis=0)
+        weight = jnp.sum(own * loadings, axis=0)
+        columns[4:] = columns[4] - weight * (z @ own), columns[5] + weight**2
+    return States(*columns).moved(scale, 0)

@@ -1,0 +1,85 @@
+"""Linear estimates of a signal inside the series, from the Kalman filter and a backward pass."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from rvjax.kernels import riccati
+from rvjax.kernels.kalman import as_arrays
+
+
+class States(NamedTuple):
+    """Estimates from the days before, from those and the day itself, and from all days."""
+
+    predicted: Float[Array, " days"]
+    predicted_mse: Float[Array, " days"]
+    filtered: Float[Array, " days"]
+    filtered_mse: Float[Array, " days"]
+    smoothed: Float[Array, " days"]
+    smoothed_mse: Float[Array, " days"]
+
+    def moved(self, scale: ArrayLike, shift: ArrayLike) -> "States":
+        """The estimates of scale × signal + shift."""
+        return States(*(x * scale**2 if i % 2 else x * scale + shift for i, x in enumerate(self)))
+
+
+def kalman_smoother(
+    y: ArrayLike,
+    phi: ArrayLike,
+    a: ArrayLike,
+    variance: ArrayLike,
+    signal: ArrayLike,
+    signal_variance: ArrayLike,
+    *,
+    leave_one_out: bool = False,
+) -> States:
+    """Estimates of a signal with mean zero, which is uncorrelated with the rest of the series.
+
+    Args:
+        y, phi, a, variance: As in `kalman_filter`.
+        signal: 1 for each state that belongs to the signal, and 0 for the others.
+        signal_variance: The variance of the signal.
+        leave_one_out: Smooth each day from all the other days, without its own observation.
+    """
+    y, phi, a, variance = as_arrays(y, phi, a, variance)
+    c = jnp.atleast_1d(jnp.asarray(signal, y.dtype))
+    return _smooth(y, phi, a, variance, c, jnp.asarray(signal_variance, y.dtype), leave_one_out)
+
+
+@jax.jit(static_argnums=6)
+def _smooth(
+    y: Array, phi: Array, a: Array, gamma0: Array, c: Array, var: Array, leave_one_out: bool
+) -> States:
+    scale = jax.lax.stop_gradient(jnp.sqrt(gamma0))
+    y, a, gamma0, var = y / scale, a / scale**2, gamma0 / scale**2, var / scale**2
+
+    def forward(state: tuple, y: Array) -> tuple[tuple, tuple]:
+        x, S = state
+        day = riccati.observe([phi], [a], gamma0, x, S, y)
+        e, _, w, [u], [S1] = day
+        Sc = (S[0][0] * c).sum(-1)
+        predicted, P, g = (c * x[0]).sum(), var - (c * Sc).sum(), var - (c * S1).sum()
+        h = c * a - phi * Sc - u * g * w
+        estimates = (predicted, P, predicted + g * e * w, P - g * g * w)
+        return riccati.advance([phi], x, S, day), (estimates, (e, w, u * w, g, h))
+
+    def backward(state: tuple, today: tuple) -> tuple[tuple, tuple]:
+        (r, N), (e, w, k, g, h) = state, today
+        Nk = (N * k).sum(-1)
+        surprise, precision = e * w - (k * r).sum(), w + (k * Nk).sum()
+        gain, mse_gain = (h * r).sum(), (h[:, None] * N * h).sum()
+        if leave_one_out:  # take out what the day's own observation added to the other days'
+            weight = g * w - (h * Nk).sum()
+            share = weight / jnp.where(w > 0, precision, 1)
+            gain, mse_gain = gain - share * surprise, mse_gain - share * weight
+        # r ← 1e/f + L'r and N ← 11'/f + L'NL, with L = diag(φ) − k1'
+        N = phi[:, None] * N * phi - (phi * Nk)[:, None] - phi * Nk + precision
+        return (phi * r + surprise, N), (gain, mse_gain)
+
+    [zeros], [[square_zeros]] = first = riccati.start([phi])
+    (predicted, P, filtered, F), days = jax.lax.scan(forward, first, y)[1]
+    gain, mse_gain = jax.lax.scan(backward, (zeros, square_zeros), days, reverse=True)[1]
+    return States(predicted, P, filtered, F, filtered + gain, F - mse_gain).moved(scale, 0)
