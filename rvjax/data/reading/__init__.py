@@ -1,54 +1,117 @@
-"""Read intraday prices and daily tables from clean CSV and Parquet files."""
+"""Read users' files: intraday prices, and daily measures.
 
-from pathlib import Path
+A source becomes tables (`sources`), whose first rows show which columns hold the time
+(`time_columns`) and the price (`roles`). The rest is converted a chunk at a time (`rows`). What
+only the whole can show, such as day or month first, is settled last (`timeline`, `zones`).
+"""
+
+from contextlib import closing
+from itertools import chain
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from rvjax.data.clock import DAY
+from rvjax.data.reading.daily import daily_from
+from rvjax.data.reading.options import Options, listed, quoted
+from rvjax.data.reading.prices import prices_from, sample_times
+from rvjax.data.reading.sources import tables
+from rvjax.data.reading.table import Table
+from rvjax.data.reading.time_columns import find_timing
 from rvjax.errors import InputError
 
 __all__ = ["read_any", "read_daily", "read_prices"]
 
 
-def _load(source: Any) -> pd.DataFrame:
-    if isinstance(source, pd.Series | pd.DataFrame):
-        table = pd.DataFrame(source)
-    elif not Path(source).is_file():
-        raise InputError(f"There is no file {source}. Check the path.")
-    elif Path(source).suffix == ".parquet":
-        table = pd.read_parquet(source)
-    else:
-        table = pd.read_csv(source, float_precision="round_trip")
-    return table.reset_index(drop=table.index.name is None)
+def read_prices(
+    source: Any,
+    *,
+    tz: str | None = None,
+    time: str | int | None = None,
+    price: str | int | None = None,
+    symbol: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read one asset's bars, trades or quotes.
+
+    Args:
+        source: A file, a folder, a list of them, or a pandas or polars table.
+        tz: The zone of stamps that carry none. Stamps that carry one are shown in this zone.
+        time: The column of stamps or dates, by name or by number from 1.
+        price: The column of prices, by name or number, or "mid", "bid" or "ask".
+        symbol: The asset to read from a source that holds several.
+        dayfirst: Whether dates such as 01/02/2024 start with the day.
+        decimal: The decimal mark, "." or ",".
+        sheet: The name of a workbook's sheet.
+
+    Returns:
+        A row a price, sorted by `time`, with tied stamps in trade order. The columns are `price`
+        and, for bars, `open`, `high` and `low`. `attrs["read"]` says how the source was read, and
+        `attrs["dropped_rows"]` counts the rows left out, by reason.
+    """
+    options = Options(tz, time, price, None, symbol, dayfirst, decimal, sheet)
+    repeats = source.attrs.get("repeated_hours", ()) if isinstance(source, pd.DataFrame) else ()
+    with closing(tables(source, options)) as found:
+        return prices_from(found, options, repeats)
 
 
-def read_prices(source: Any, *, tz: str | None = None) -> pd.DataFrame:
-    """Read a table with the columns time and price."""
-    table = _load(source)
-    if not {"time", "price"} <= set(table):
-        raise InputError("The table needs the columns time and price. Rename its columns.")
-    time = pd.DatetimeIndex(pd.to_datetime(table["time"], format="ISO8601"), name="time")
-    if tz and time.tz is None:
-        time = time.tz_localize(tz, ambiguous="infer")
-    columns = [name for name in ("price", "open", "high", "low") if name in table]
-    prices = table[columns].set_axis(time).astype(float).sort_index(kind="stable")
-    prices.attrs = {"read": f"Read {len(prices):,} prices.", "dropped_rows": {}}
-    return prices
+def read_daily(
+    source: Any,
+    *,
+    time: str | int | None = None,
+    column: str | None = None,
+    symbol: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read daily measures: one column, a column a series, or long with a column of symbols.
+
+    Args:
+        source: A file, a folder, a list of them, or a pandas or polars table.
+        time: The column of dates, by name or by number from 1.
+        column: The one measure to read. From a long table it gives a column a symbol.
+        symbol: The one symbol to read. From a long table it gives a column a measure.
+        dayfirst: Whether dates such as 01/02/2024 start with the day.
+        decimal: The decimal mark, "." or ",".
+        sheet: The name of a workbook's sheet.
+
+    Returns:
+        Floats by `date`, sorted, with NaN for a missing value. Without dates the rows are
+        numbered. `attrs["read"]` says how the source was read.
+    """
+    options = Options(None, time, None, column, symbol, dayfirst, decimal, sheet)
+    with closing(tables(source, options)) as found:
+        daily = daily_from(found, options)
+    if column is None or f"{quoted(column)} by symbol".casefold() in daily.attrs["read"].casefold():
+        return daily
+    chosen = [name for name in daily if str(name).casefold() == str(column).casefold()]
+    if not chosen:
+        raise InputError(f"There is no column {quoted(column)}. Give one of {listed(daily, 20)}.")
+    return daily.loc[:, [column] if column in chosen else chosen]
 
 
-def read_daily(source: Any) -> pd.DataFrame:
-    """Read a table with a row a day and a column a series."""
-    table = _load(source)
-    if "date" in table:
-        table = table.set_index(pd.to_datetime(table.pop("date"), format="ISO8601")).sort_index()
-    if "dropped" in table:
-        table["dropped"] = table["dropped"].fillna("").astype(str)
-    table = table.astype({name: float for name in table if name != "dropped"})
-    table.attrs = {"read": f"Read {len(table):,} days."}
-    return table
+def read_any(source: Any, **given: Any) -> pd.DataFrame:
+    """Read intraday prices or daily measures, whichever the source holds.
+
+    The options are those of both readers. `column` only picks the measure of a long daily table.
+    """
+    options = Options(**given)
+    with closing(tables(source, options)) as found:
+        first = next(found)
+        read = prices_from if _is_intraday(first, options) else daily_from
+        return read(chain([first], found), options)
 
 
-def read_any(source: Any, **options: Any) -> pd.DataFrame:
-    """Read intraday prices or a daily table, whichever the source holds."""
-    table = _load(source)
-    return read_prices(table, tz=options.get("tz")) if "time" in table else read_daily(table)
+def _is_intraday(table: Table, options: Options) -> bool:
+    """Whether the first rows have several times on most of their days."""
+    timing = find_timing(table, options)
+    if timing is None:
+        return False
+    times = np.unique(sample_times(table, timing))
+    if len(times) == 1:  # more tied stamps than the sample has rows
+        return bool(times[0] % DAY) and len(table.sample[0]) > 1
+    return len(times) > 1.5 * len(np.unique(times // DAY))

@@ -1,0 +1,114 @@
+"""Daily measures from tables: one column, a column a series, or long with a symbol column."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rvjax.data.clock import DAY, time_zone, to_wall
+from rvjax.data.reading.daily_rows import SYMBOL, read_parts
+from rvjax.data.reading.options import Options, listed, option, quoted
+from rvjax.data.reading.symbols import check_symbols, same_symbol
+from rvjax.data.reading.table import Table
+from rvjax.data.reading.timeline import Dated, settle_order
+from rvjax.errors import InputError
+
+_SENTINELS = [-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999]
+_VARIANCE = re.compile(r"(?i)rv[ _]?\d*(min)?|reali[sz]ed[ _.]?var(iance)?")
+
+
+def daily_from(tables: Iterable[Table], options: Options) -> pd.DataFrame:
+    """The daily table that these tables make up."""
+    files = [(table, read_parts(table, options)) for table in tables]
+    first = files[0][0]
+    source = first.name if len(files) == 1 else f"{len(files):,} files"
+    parts = [part for _, parts in files for part in parts]
+    dates = [part.dated for part in parts if part.dated]
+    if len(files) > 1 and len(dates) < len(parts):
+        raise InputError(f"The {source} cannot be joined without dates. Give one file.")
+    order = settle_order(dates, options.dayfirst)
+    for part in parts:
+        if part.dated:
+            part.values.index = _days(part.dated, order)
+    frames = [pd.concat([part.values for part in parts]) for _, parts in files]
+    notes = first.notes + [order] * bool(order)
+    if any(SYMBOL in frame for frame in frames):
+        frames = [_widen(source, pd.concat(frames), options, notes)]
+    elif options.symbol is not None:
+        names = list(dict.fromkeys(name for frame in frames for name in frame))
+        check_symbols(source, names, options.symbol)
+        frames = [f.filter([n for n in f if same_symbol(n, options.symbol)]) for f in frames]
+    daily: Any = _joined(source, frames) if dates else frames[0].reset_index(drop=True)
+    measures = [name for name in daily if daily[name].dtype == float]
+    if not len(daily) or not measures:
+        raise InputError(f"There are no rows of numbers in {source}. Check the export.")
+    for name in measures:
+        values = daily[name].to_numpy()
+        marked = np.isin(values, _SENTINELS)
+        if marked.any() and not (values[~marked] < -1).any():
+            notes.append(f"{values[marked][0]:g} taken as missing")
+            daily[name] = np.where(marked, np.nan, values)
+    notes.append(f"column{'s' * (len(measures) > 1)} {listed(measures)}")
+    how = "; ".join(dict.fromkeys(notes))
+    daily.attrs = {"read": f"Read {len(daily):,} days from {source}: {how}."}
+    return daily
+
+
+def _days(dated: Dated, order: str) -> pd.DatetimeIndex:
+    """Each stamp's date as written, whatever its time of day and its offset."""
+    stamps = dated.stamps
+    time = stamps.reading(order)
+    if stamps.moments and stamps.zone:
+        time = to_wall(time, time_zone(stamps.zone))
+    return pd.DatetimeIndex((time // DAY).astype("M8[D]").astype("M8[us]"), name="date")
+
+
+def _widen(source: str, long: pd.DataFrame, options: Options, notes: list[str]) -> pd.DataFrame:
+    """A long table as one symbol's measures, or as one measure with a column a symbol."""
+    long = long.fillna({SYMBOL: ""})
+    symbols = list(dict.fromkeys(long[SYMBOL]))
+    if options.symbol is not None:
+        check_symbols(source, symbols, options.symbol)
+        symbols = [name for name in symbols if same_symbol(name, options.symbol)]
+    if len(symbols) == 1 or options.symbol is not None:
+        notes.append(f"symbol {quoted(symbols[0])}")
+        return long.loc[long[SYMBOL].isin(symbols)].drop(columns=SYMBOL)
+    measures = [name for name in long if name not in (SYMBOL, "dropped")]
+    chosen = [name for name in measures if name.casefold() == str(options.column).casefold()]
+    chosen = chosen or [name for name in measures if _VARIANCE.fullmatch(name) or not measures[1:]]
+    if len(chosen) != 1:
+        raise InputError(
+            f"{source} has several symbols and the measures {listed(measures)}. Choose a measure, "
+            f"as with {option('column', (chosen or measures)[0])}, or a symbol, as with "
+            f"{option('symbol', symbols[0][:48])}."
+        )
+    notes.append(f"{quoted(chosen[0])} by symbol")
+    columns = {}
+    for name, rows in long.groupby(SYMBOL, sort=False):
+        _check_dates(f"{source} for {quoted(name)}", rows.index)
+        columns[name] = rows[chosen[0]]
+    return pd.DataFrame(columns)
+
+
+def _joined(source: str, frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """Files with the same columns follow each other, and others stand side by side."""
+    groups: dict[frozenset[str], list[pd.DataFrame]] = {}
+    for frame in frames:
+        groups.setdefault(frozenset(frame.columns), []).append(frame)
+    stacks = [pd.concat(group) for group in groups.values()]
+    if sum(map(len, groups)) > len(frozenset().union(*groups)):
+        stacks = [pd.concat(stacks)]
+    for stack in stacks:
+        _check_dates(source, stack.index)
+    return pd.concat(stacks, axis=1, sort=False).sort_index().rename_axis("date")
+
+
+def _check_dates(source: str, dates: pd.Index) -> None:
+    if dates.has_duplicates:
+        repeated = [str(date)[:10] for date in dates[dates.duplicated()].unique().sort_values()]
+        raise InputError(
+            f"There is more than one row in {source} on {listed(repeated)}. Keep one row a day, "
+            "or if these are intraday prices, give them to realized."
+        )

@@ -1,0 +1,192 @@
+"""Intraday prices from tables."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rvjax.data.clock import DAY, MINUTE, nanoseconds, time_zone
+from rvjax.data.reading.names import meaning
+from rvjax.data.reading.options import Options, option
+from rvjax.data.reading.roles import Roles, find_roles
+from rvjax.data.reading.rows import Rows, read_rows
+from rvjax.data.reading.screening import Series, is_newest_first, join, screen
+from rvjax.data.reading.stamps import NAT, NO_OFFSET
+from rvjax.data.reading.symbols import check_symbols, is_several_assets
+from rvjax.data.reading.table import SAMPLE_ROWS, Chunk, Table
+from rvjax.data.reading.time_columns import find_timing
+from rvjax.data.reading.timeline import settle_order
+from rvjax.data.reading.timing import Timing
+from rvjax.data.reading.zones import localize, record_repeats, restore_repeats, zone_of_offsets
+from rvjax.errors import InputError
+
+
+@dataclass
+class _File:
+    name: str
+    roles: Roles
+    parts: list[Rows]
+    notes: list[str]
+
+
+def sample_times(table: Table, timing: Timing) -> np.ndarray:
+    """The stamps of a table's first rows, in their likeliest reading."""
+    times = timing.parse(Chunk(dict(enumerate(table.sample)))).likeliest()
+    return times[times != NAT]
+
+
+def prices_from(tables: Iterable[Table], options: Options, repeats: Any = ()) -> pd.DataFrame:
+    """The prices in these tables. `repeats` is the record of an earlier reading's sorting."""
+    files = [_read_file(table, options) for table in tables]
+    source = files[0].name if len(files) == 1 else f"{len(files):,} files"
+    _check_one_asset(source, files, options)
+    order = settle_order([part.dated for file in files for part in file.parts], options.dayfirst)
+    dropped = sum((part.dropped for file in files for part in file.parts), Counter[str]())
+    notes = files[0].notes + [order] * bool(order)
+    found: list[Series] = []
+    zones: list[tzinfo | None] = []
+    records: list[dict[str, Any]] = []
+    for file in files:
+        file.parts = [part for part in file.parts if part.dated.example]
+        if not file.parts:
+            continue
+        series, zone, local = _gather(file, order)
+        if is_newest_first(series.time):
+            series.take(slice(None, None, -1))
+            notes.append("newest first")
+        if local and repeats:
+            series.take(restore_repeats(series.time, repeats))
+        if local and (zone := zone or (time_zone(str(options.tz)) if options.tz else None)):
+            series.time = localize(file.name, series.time, zone)
+        if zone is None:
+            series.values["place"] = np.arange(len(series.time), dtype=np.uint32)
+        series.sort()
+        screen(series, file.roles.updates, dropped)
+        if zone is None and (np.diff(place := series.values.pop("place").astype(int)) < 0).any():
+            records += record_repeats(series.time[np.argsort(place, kind="stable")])
+        if len(series.time):
+            found.append(series)
+            zones.append(zone)
+    if not found:
+        reasons = "".join(f", {count:,} with: {reason}" for reason, count in dropped.items())
+        raise InputError(f"No row of {source} has a usable price{reasons}. Check the data.")
+    zone = _common_zone(source, zones, options)
+    prices = _frame(join(found, dropped), zone)
+    days = nanoseconds(prices.index[:SAMPLE_ROWS]) / DAY
+    if zone is None and (days % 1 == 0).all() and 1.5 * len(set(days)) < len(days):
+        raise InputError(
+            f"The rows of {source} have dates but no times of day. Add them, or name their "
+            f"column, as with {option('time', 'Time')}."
+        )
+    kind = "bars" if "open" in prices else "prices"
+    notes.append(f"stamps in {zone}" if zone else "stamps without a time zone")
+    if records:
+        day = records[0]["start"][:10]
+        notes.append(f"the clock repeats an hour on {day}, which needs tz= (--tz)")
+    how = "; ".join(dict.fromkeys(notes))
+    prices.attrs["read"] = f"Read {len(prices):,} {kind} from {source}: {how}."
+    prices.attrs["dropped_rows"] = dict(dropped)
+    if records:
+        prices.attrs["repeated_hours"] = records
+    return prices
+
+
+def _read_file(table: Table, options: Options) -> _File:
+    timing = find_timing(table, options)
+    if timing is None:
+        raise InputError(
+            f"No column of {table.name} holds dates and times. Add one, or name it, as with "
+            f"{option('time', table.names[0] or 1)}."
+        )
+    times = sample_times(table, timing)
+    others = [j for j, name in enumerate(table.names) if meaning(name).field == "time"]
+    daily = len(times) > 1 and not (times % DAY).any() and np.ptp(times) > 0
+    priced = any(meaning(name).field in ("close", "price", "last") for name in table.names)
+    if daily and any(table.names) and not priced and options.price is None:
+        raise InputError(
+            f"{table.name} has dates but no times of day, so it holds no intraday prices. "
+            "Read daily measures with read_daily, or give them to `rvjax fit`."
+        )
+    roles = find_roles(table, [*timing.columns, *others], is_newest_first(times), options)
+    table.notes += [
+        f"time from {' and '.join(map(table.label, timing.columns))}",
+        roles.describe(table),
+    ]
+    table.notes += ["decimal comma"] * (roles.decimal == ",")
+    parts = read_rows(table, timing, roles, options)
+    if options.symbol is not None and roles.symbol is None:  # a wide table, or a file a symbol
+        wanted = str(options.symbol).casefold()
+        places = (table.names[roles.fields["price"][0]], table.name)
+        if any(wanted in place.casefold() for place in places):
+            for part in parts:
+                part.symbols = [str(options.symbol)]
+        else:
+            parts = []
+    return _File(table.name, roles, parts, table.notes)
+
+
+def _check_one_asset(source: str, files: list[_File], options: Options) -> None:
+    parts = [part for file in files for part in file.parts]
+    symbols = list(dict.fromkeys(name for part in parts for name in part.symbols))
+    named = any(file.roles.symbol_named for file in files)
+    if named or options.symbol is not None or (len(symbols) > 1 and _differ(parts, symbols)):
+        check_symbols(source, symbols, options.symbol)
+
+
+def _differ(parts: list[Rows], symbols: list[str]) -> bool:
+    """Whether the values of a column that might be the symbol behave like several assets."""
+    changes = np.concatenate([part.changes for part in parts])
+    if not changes.any():  # a value a file
+        return all(map(str.isupper, symbols))
+    parts = [part for part in parts if part.changes.any()][:8]
+    time = np.concatenate([part.dated.stamps.likeliest() for part in parts])
+    price = np.concatenate([p.values["bid" if "bid" in p.values else "price"] for p in parts])
+    return is_several_assets(time, price, np.concatenate([part.changes for part in parts]))
+
+
+def _gather(file: _File, order: str) -> tuple[Series, tzinfo | None, bool]:
+    """A file's chunks as one series, its zone, and whether its stamps are still local."""
+    parts, file.parts = file.parts, []
+    stamps = [part.dated.stamps for part in parts]
+    time = np.concatenate([s.reading(order) for s in stamps])
+    for s in stamps:
+        s.readings.clear()
+    values = {f: np.concatenate([p.values.pop(f) for p in parts]) for f in list(parts[0].values)}
+    written = [s.offsets for s in stamps if s.offsets is not None]
+    offsets = np.concatenate(written) if written else None
+    partly = offsets is not None and (len(offsets) < len(time) or (offsets == NO_OFFSET).any())
+    if partly or len({(s.moments, s.zone) for s in stamps}) > 1:
+        raise InputError(
+            f"In {file.name}, some stamps carry a time zone and others do not. "
+            "Write them all in one way."
+        )
+    series = Series(file.name, time, values)
+    if offsets is not None:
+        time -= offsets.astype(np.int64) * MINUTE
+        return series, zone_of_offsets(time, offsets), False
+    return series, time_zone(stamps[0].zone) if stamps[0].zone else None, not stamps[0].moments
+
+
+def _common_zone(source: str, zones: list[tzinfo | None], options: Options) -> tzinfo | None:
+    if options.tz:
+        return time_zone(str(options.tz))
+    if None in zones and any(zones):
+        raise InputError(
+            f"Among the {source}, some have stamps with a time zone and some without. "
+            f"Give the zone of those without, as with {option('tz', 'UTC')}."
+        )
+    return zones[0] if len(set(map(str, zones))) == 1 else time_zone("UTC")
+
+
+def _frame(series: Series, zone: tzinfo | None) -> pd.DataFrame:
+    micro = series.time // 1000
+    exact = np.array_equal(micro * 1000, series.time)
+    stamps = micro.view("M8[us]") if exact else np.ascontiguousarray(series.time).view("M8[ns]")
+    index = pd.DatetimeIndex(stamps, name="time", copy=False)
+    index = index.tz_localize("UTC").tz_convert(zone) if zone else index
+    columns = {field: np.ascontiguousarray(values) for field, values in series.values.items()}
+    return pd.DataFrame(columns, index=index, copy=False)

@@ -1,0 +1,190 @@
+"""Which columns hold the price, the bar, the volume and the symbol."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from rvjax.data.reading.names import meaning, words
+from rvjax.data.reading.numbers import find_decimal, is_numeric, to_numbers
+from rvjax.data.reading.options import Options, listed, option, quoted
+from rvjax.data.reading.shapes import Values, find_bars, find_quotes, find_trades
+from rvjax.data.reading.symbols import guess_symbol, named_symbols, surely_symbol
+from rvjax.data.reading.table import Table, as_text, is_text
+from rvjax.errors import InputError
+
+Fields = dict[str, list[int]]  # a field's column, or its bid's and its ask's
+BAR = ("open", "high", "low")
+
+
+@dataclass(frozen=True)
+class Roles:
+    fields: Fields  # price, and for bars open, high and low
+    decimal: str
+    volumes: list[int]
+    symbol: int | None
+    symbol_named: bool  # False for a column of text that only might be a symbol
+    event: int | None  # tells trades from quotes, where one column holds both
+    updates: bool  # whether an empty side of a quote is unchanged
+
+    @property
+    def columns(self) -> list[int]:
+        others = [j for j in (self.symbol, self.event) if j is not None]
+        return [*(j for pair in self.fields.values() for j in pair), *self.volumes, *others]
+
+    def describe(self, table: Table) -> str:
+        labels = " and ".join(map(table.label, self.fields["price"]))
+        return f"price from {'the mid of ' * (len(self.fields['price']) > 1)}{labels}"
+
+
+def find_roles(table: Table, taken: list[int], backwards: bool, options: Options) -> Roles:
+    """The roles of the columns other than those `taken` for the time."""
+    free = [j for j in range(len(table.names)) if j not in taken]
+    numeric = [j for j in free if is_numeric(table.sample[j])]
+    text = [j for j in free if j not in numeric and is_text(table.sample[j])]
+    named = named_symbols(table, text + numeric)
+    symbol = named[0] if named and surely_symbol(table.names[named[0]]) else None
+    possible = [j for j in numeric if j not in named]
+    if options.symbol is not None and not named:
+        possible = _columns_of(table, possible, options.symbol) or possible
+    decimal = options.decimal or find_decimal(table, _likely_prices(table, possible))
+    step = -1 if backwards else 1
+    values = {j: to_numbers(table.sample[j], decimal)[0][::step] for j in possible}
+    fields = _fields(table, values, options)
+    used = [j for pair in fields.values() for j in pair]
+    volumes = [j for j in possible if meaning(table.names[j]).field == "volume"]
+    if not any(table.names):
+        volumes = [j for j in possible if j == max(used) + 1]
+    kinds = {j: {cell.casefold() for cell in as_text(table.sample[j]).to_pylist()} for j in text}
+    event = next((j for j in text if "trade" in kinds[j] and kinds[j] & {"bid", "ask"}), None)
+    price = to_numbers(table.sample[fields["price"][0]], decimal)[0]
+    if (price < 0).sum() > max(3, (price > 0).sum() / 3):
+        raise InputError(
+            f"In {table.name}, {table.label(fields['price'][0])} is often negative, as returns "
+            "are. Give prices, which must be positive, or choose a column with price= (--price)."
+        )
+    guess = guess_symbol(table, [j for j in [*named, *text] if j != event], price)
+    return Roles(
+        fields,
+        decimal,
+        volumes[:3] if len(fields) > 1 else [],
+        symbol=guess if symbol is None else symbol,
+        symbol_named=symbol is not None,
+        event=event,
+        updates=any(words(name) == ["flags"] for name in table.names),
+    )
+
+
+def _columns_of(table: Table, columns: list[int], symbol: str) -> list[int]:
+    """The columns of a wide table whose names hold this symbol."""
+    wanted = f" {_spaced(symbol)} "
+    return [j for j in columns if wanted in f" {_spaced(table.names[j])} "]
+
+
+def _spaced(name: str) -> str:
+    return " ".join("".join(c if c.isalnum() else " " for c in str(name).casefold()).split())
+
+
+def _likely_prices(table: Table, columns: list[int]) -> list[int]:
+    prices = (*BAR, "close", "last", "mid", "price")
+    return [j for j in columns if meaning(table.names[j]).field in prices] or columns
+
+
+def _fields(table: Table, values: Values, options: Options) -> Fields:
+    groups: dict[tuple[str | None, str | None], list[int]] = defaultdict(list)
+    live = {j: column for j, column in values.items() if (column > 0).any()} or values
+    for j in live:
+        field, side, _ = meaning(table.names[j])
+        groups[side, field].append(j)
+    unnamed = {j: live[j] for j in groups[None, None]}
+    if options.price is not None:
+        return _asked(table, groups, live, options.price)
+    for sides in ([None], ["mid"], ["bid", "ask"], ["bid"], ["ask"]):
+        if fields := _named(table, groups, live, sides):
+            j = fields["price"][0]
+            # Beside other prices, a lone C or P is a ticker.
+            if len(fields) == len(table.names[j]) == 1 and find_trades(unnamed):
+                raise _unclear(table, sorted([j, *find_trades(unnamed)]))
+            return fields
+    adjusted = [j for j in groups[None, "other"] if "close" in words(table.names[j])]
+    unnamed = unnamed or {j: live[j] for j in adjusted}
+    loose = {j: live[j] for field in (None, *BAR) for j in groups[None, field]}
+    if bars := find_bars(loose):
+        return {field: [j] for field, j in bars.items()}
+    if not any(table.names[j] for j in unnamed) and (quotes := find_quotes(unnamed)):
+        return {"price": list(quotes.values())}
+    found = find_trades(unnamed)
+    if len(found) == 1 or (len(unnamed) == len(values) == 1):
+        return {"price": found or list(unnamed)}
+    if not values:
+        raise InputError(f"{table.name} has no column of numbers. Give a table with prices.")
+    raise _unclear(table, found or list(values))
+
+
+def _unclear(table: Table, columns: list[int]) -> InputError:
+    choices = [table.names[j] or j + 1 for j in columns]
+    labels = {meaning(table.names[j]).rest for j in columns}
+    by_symbol = ", or an asset with symbol= (--symbol)" if len(labels) > 1 else ""
+    return InputError(
+        f"In {table.name}, it is not clear which column is the price: {listed(choices)}. "
+        f"Choose one, as with {option('price', choices[0])}{by_symbol}."
+    )
+
+
+def _named(table: Table, groups: dict, values: Values, sides: list) -> Fields | None:
+    """The fields of one side of the book, of neither, or of both."""
+
+    def pick(side: str | None, field: str) -> int:
+        found = groups[side, field]
+        plain = [j for j in found if not meaning(table.names[j]).rest] or found
+        levels = side and len({tuple(words(table.names[j])) for j in plain}) == 1
+        if len(plain) > 1 and not levels:
+            raise _unclear(table, plain)
+        return plain[0]
+
+    def has(field: str) -> bool:
+        return all(groups[side, field] for side in sides)
+
+    bar = all(map(has, BAR))
+    ranked = ("close", "last", "price", "mid") if bar else ("price", "last", "close", "mid")
+    closes = list(filter(has, ranked))
+    if not closes:
+        return None
+    # Snapshots carry the previous close and the day's open, which stand still as the price moves.
+    moving = {field: _moving(values[pick(sides[0], field)]) for field in closes}
+    close = next(field for field in closes if 10 * moving[field] >= max(moving.values()))
+    fields = {"price": [pick(side, close) for side in sides]}
+    if bar and 10 * _moving(values[pick(sides[0], "open")]) + 10 >= moving[close]:
+        fields |= {field: [pick(side, field) for side in sides] for field in BAR}
+    return fields
+
+
+def _moving(column: np.ndarray) -> int:
+    return int(np.count_nonzero(np.diff(column[np.isfinite(column)])))
+
+
+def _asked(table: Table, groups: dict, values: Values, price: str | int) -> Fields:
+    word = str(price).casefold()
+    if word in ("mid", "bid", "ask") and word not in map(str.casefold, table.names):
+        for sides in [["mid"], ["bid", "ask"]] if word == "mid" else [[word]]:
+            if fields := _named(table, groups, values, sides):
+                return fields
+        quotes = find_quotes(values) or {}
+        if "bid" in quotes:
+            return {"price": list(quotes.values()) if word == "mid" else [quotes[word]]}
+    j = table.find(price)
+    if not is_numeric(table.sample[j]) and table.sample[j].null_count < len(table.sample[j]):
+        raise InputError(f"In {table.name}, {quoted(price)} holds no numbers. Give another column.")
+    # The close of a bar keeps its bar, so that it is still placed at the bar's end.
+    field, side, rest = meaning(table.names[j])
+    bar = {
+        name: [k for k in groups[side, name] if meaning(table.names[k]).rest == rest][:1]
+        for name in BAR
+    }
+    if field not in ("close", "last", "price"):
+        found = find_bars(values) or {}
+        adjusted = "close" in words(table.names[j]) and found.get("price") != j
+        bar = {name: [found[name]] if found.get("price") == j else [] for name in BAR}
+        if adjusted:
+            table.notes.append("taken as single prices, which stamps='open' (--stamps) makes bars")
+    return {"price": [j]} | (bar if all(bar.values()) else {})

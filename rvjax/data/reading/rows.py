@@ -1,0 +1,75 @@
+"""The usable rows of each chunk of a table of prices, and a count of the others."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from rvjax.data.reading.numbers import checked_numbers, to_numbers
+from rvjax.data.reading.options import Options
+from rvjax.data.reading.roles import Roles
+from rvjax.data.reading.symbols import same_symbol, symbol_codes
+from rvjax.data.reading.table import Chunk, Table, as_mask, as_text, is_filled, pc
+from rvjax.data.reading.timeline import Dated, dated_rows
+from rvjax.data.reading.timing import Timing
+
+
+@dataclass
+class Rows:
+    dated: Dated
+    values: dict[str, np.ndarray]  # with bid and ask in place of the price, for quotes
+    dropped: Counter[str]
+    symbols: list[str]  # all that the chunk holds
+    changes: np.ndarray  # whether a row's symbol differs from that of the row before it
+
+
+def read_rows(table: Table, timing: Timing, roles: Roles, options: Options) -> list[Rows]:
+    """Every chunk's rows of the symbol in question."""
+    convert = partial(_convert, table, timing, roles, options.symbol)
+    return list(table.map(convert, [*timing.columns, *roles.columns]))
+
+
+def _convert(table: Table, timing: Timing, roles: Roles, symbol: str | None, chunk: Chunk) -> Rows:
+    dropped: Counter[str] = Counter()
+    stamps = timing.parse(chunk)
+    keep = stamps.valid()
+    whole = np.ones(len(chunk), bool)
+    whole[chunk.short] = False
+    if not (keep & whole).all():
+        priced = is_filled(chunk.columns[roles.fields["price"][0]])
+        timing.check(chunk, ~keep & priced & whole)
+        dropped["no time stamp"] = int((~keep & priced).sum())
+        dropped["incomplete line"] = int((keep & ~whole).sum())
+        keep &= whole
+    symbols, codes = [], np.zeros(len(chunk), np.int32)
+    if roles.symbol is not None:
+        symbols, codes = symbol_codes(chunk.columns[roles.symbol])
+        present = np.bincount(codes[keep], minlength=len(symbols)) > 0
+        if symbol is not None:
+            keep &= np.array([same_symbol(name, symbol) for name in symbols], bool)[codes]
+        symbols = [name for name, found in zip(symbols, present, strict=True) if found and name]
+    if roles.event is not None:
+        trade = as_mask(pc.equal(pc.utf8_lower(as_text(chunk.columns[roles.event])), "trade"))
+        dropped["a quote among trades"] = int((keep & ~trade).sum())
+        keep &= trade
+
+    rows = slice(None) if keep.all() else keep
+    values = {}
+    for field, columns in roles.fields.items():
+        sides = [
+            checked_numbers(chunk.columns[j], roles.decimal, keep, table.label(j))[rows]
+            for j in columns
+        ]
+        if len(sides) == 1:
+            values[field] = sides[0]
+        elif field == "price":
+            values["bid"], values["ask"] = sides
+        else:
+            values[field] = np.where(np.minimum(*sides) > 0, (sides[0] + sides[1]) / 2, np.nan)
+    if roles.volumes:
+        volumes = [to_numbers(chunk.columns[j], roles.decimal)[0][rows] for j in roles.volumes]
+        values["traded"] = np.logical_or.reduce([volume > 0 for volume in volumes])
+    changes = np.diff(codes[rows], prepend=codes[rows][:1]) != 0
+    dated = dated_rows(table.name, timing, chunk, stamps, keep)
+    return Rows(dated, values, dropped, symbols, changes)

@@ -1,0 +1,133 @@
+"""Where the fields of a date or a time are in its text.
+
+A stamp's shape is its text with every digit set to 0. Millions of stamps have a handful of
+shapes, so each shape is matched once, and the digits are then read from known places.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+from rvjax.data.reading.names import words
+
+_MONTHS = [
+    "january januar janvier enero janeiro gennaio januari jänner января",
+    "february februar février febrero fevereiro febbraio februari февраля",
+    "march märz mrz mars marzo março maart mrt марта",
+    "april avril abril aprile апреля",
+    "may mai mayo maio maggio mei мая",
+    "june juni juin junio junho giugno июня",
+    "july juli juillet julio julho luglio июля",
+    "august août agosto augustus августа",
+    "september septembre septiembre setembro settembre сентября",
+    "october oktober octobre octubre outubro ottobre октября",
+    "november novembre noviembre novembro ноября",
+    "december dezember décembre diciembre dezembro dicembre декабря",
+]
+# Minutes east of UTC. CST, IST and the like name several zones, so they count as no zone.
+_OFFSETS = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -300, "EDT": -240, "MST": -420, "MDT": -360}
+_OFFSETS |= {"PST": -480, "PDT": -420, "CET": 60, "CEST": 120, "MEZ": 60, "MESZ": 120}
+_OFFSETS |= {"BST": 60, "EET": 120, "EEST": 180, "JST": 540, "KST": 540, "HKT": 480, "SGT": 480}
+
+_WORD, _GAP = r"[^\W\d_]{3,10}", r"(?:[-/.年月년월] ?| )"
+_DATES = [
+    rf"(?P<year>0000){_GAP}(?P<month>00?){_GAP}(?P<day>00?)[.日일]?",
+    rf"(?P<a>00?)(?P<gap>{_GAP})(?P<b>00?){_GAP}(?P<c>0000|00)\.?",
+    r"(?P<year>0000)(?P<month>00)(?P<day>00)",
+    r"(?P<a>00)(?P<b>00)(?P<c>00)",
+    rf"(?P<day>00?)(?:st|nd|rd|th)?{_GAP}?(?P<name>{_WORD})[.,]?{_GAP}?(?P<year>0000|00)",
+    rf"(?P<name>{_WORD})\.?{_GAP}(?P<day>00?)(?:st|nd|rd|th)?,?{_GAP}(?P<year>0000|00)",
+    rf"(?P<year>0000){_GAP}(?P<name>{_WORD}){_GAP}(?P<day>00?)",
+]
+_CLOCKS = [
+    r"(?P<hour>00?)[:.h-](?P<minute>00?)(?:[:.-](?P<second>00?)(?:[.,: ](?P<fraction>0+))?)?",
+    r"(?P<hour>00)(?P<minute>00)(?:(?P<second>00)(?:[., ]?(?P<fraction>0+))?)?",
+    r"(?P<hour>00?)(?=[ -]?[ap]\.?m)",
+]
+_HALF = r"(?:[\s-]?(?P<half>[ap])\.? ?m\.?(?![a-z]))?"
+_ZONE = (
+    r"(?: ?Uhr)?\s*(?:(?:GMT|UTC)?(?P<sign>[-+−])(?P<hours>00?)(?::?(?P<minutes>00))?"
+    r"(?: ?[(\[].*[)\]]| [a-z]{3,4})?|(?P<zone>[a-z]{1,4}|[a-z]+/[a-z_/]+))?"
+)
+_WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? )??"
+_FORMS = [
+    *(rf"{_WEEKDAY}{date}(?:Z| UTC)?" for date in _DATES),
+    *(
+        rf"{_WEEKDAY}{date}(?:[TD_:;-]|,?\s+(?:at |- )?|,){clock}{_HALF}{_ZONE}"
+        for date in _DATES
+        for clock in _CLOCKS
+    ),
+    rf"{_WEEKDAY}(?P<name>{_WORD}) +(?P<day>00?) {_CLOCKS[0]}{_ZONE} (?P<year>0000)",
+    rf"(?:0 days )?(?=0+[:h]|00?\.00\.00|.*m\.?$){_CLOCKS[0]}{_HALF}{_ZONE}",
+    rf"{_CLOCKS[2]}{_HALF}",
+]
+_ZEROS = str.maketrans("123456789", "0" * 9)
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """The byte ranges of a shape's numeric fields, and what its words say."""
+
+    spans: dict[str, tuple[int, int]]
+    month: int | None
+    half: str | None  # "a" or "p"
+    sign: int  # of a numeric offset, or 0 without one
+    offset: int | None  # minutes east of UTC, from an abbreviation
+    zone: str | None  # a name in the tz database
+    gap: str  # between day and month, where they could be in either order
+
+    @property
+    def has_date(self) -> bool:
+        return "day" in self.spans or "a" in self.spans
+
+
+def _is_zone(name: str) -> bool:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return False
+    return True
+
+
+@lru_cache(maxsize=256)
+def _month(word: str) -> int | None:
+    start = "".join(words(word))
+    found = [i for i, names in enumerate(_MONTHS) if any(w.startswith(start) for w in words(names))]
+    return found[0] + 1 if len(found) == 1 else None
+
+
+@lru_cache(maxsize=4096)
+def spelling(shape: str) -> Spelling | None:
+    """How stamps of this shape are laid out, or None if they are no dates or times."""
+    if "0" not in shape or len(shape) > 90:
+        return None
+    for form in _FORMS:
+        match = re.fullmatch(rf"[\s'\"]*{form}[\s'\"]*", shape, re.IGNORECASE)
+        if not match:
+            continue
+        found = {key: text for key, text in match.groupdict().items() if text}
+        month = _month(found["name"]) if "name" in found else None
+        zone = found.get("zone", "")
+        if ("name" in found and not month) or ("/" in zone and not _is_zone(zone)):
+            continue
+        spans = {
+            key: (len(shape[: match.start(key)].encode()), len(shape[: match.end(key)].encode()))
+            for key, text in found.items()
+            if text[0] == "0"
+        }
+        return Spelling(
+            spans,
+            month,
+            half=found.get("half", "").lower() or None,
+            sign={"": 0, "+": 1}.get(found.get("sign", ""), -1),
+            offset=_OFFSETS.get(zone.upper()),
+            zone=zone if "/" in zone else None,
+            gap=found.get("gap", "").strip(),
+        )
+    return None
+
+
+def spelling_of(cell: str) -> Spelling | None:
+    """The spelling of one stamp."""
+    return spelling(cell.translate(_ZEROS))

@@ -1,0 +1,199 @@
+"""Which columns hold the time."""
+
+import re
+from dataclasses import dataclass
+from itertools import takewhile
+
+import numpy as np
+import pyarrow as pa
+
+from rvjax.data.clock import DAY, time_zone, to_wall
+from rvjax.data.reading.names import meaning, words
+from rvjax.data.reading.numbers import find_decimal, is_numeric, to_numbers
+from rvjax.data.reading.options import Options, option, quoted
+from rvjax.data.reading.spellings import spelling_of
+from rvjax.data.reading.stamps import (
+    NAT,
+    Stamps,
+    parse_stamps,
+)
+from rvjax.data.reading.table import Table, as_mask, as_text, is_text, pc
+from rvjax.data.reading.timing import Timing, numeric_clock
+from rvjax.errors import InputError
+
+_PARTS = ["year|yyyy|yr", "month|mm", "day|dd", "hour|hh|hr", "minute|min", "second|sec|ss"]
+_CLOCK = re.compile(
+    r".*time.*|zeit|uhrzeit|hora|heure|ora|tijd|czas|saat|hour|hhmm(ss)?|seconds|msofday|время|时间"
+)
+_SECONDARY = re.compile(r"expir|matur|settle|local|rec|creat|updat|close|end")
+_FIRST_SERIAL = 10957 * DAY  # 2000: below it, a day's seconds would pass for serial days
+_SPREADSHEET_ZERO = range(-25571 * DAY, -25565 * DAY)  # the days on which they put bare times
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    column: int
+    decimal: str
+    timed: bool  # whether it has times of day as well as dates
+    rank: tuple[bool, ...]
+
+
+def find_timing(table: Table, options: Options) -> Timing | None:
+    """The columns that hold the time, or None if there are none."""
+    asked = None if options.time is None else table.find(options.time)
+    keys = ["".join(words(name)) for name in table.names]
+    named = [j for j, name in enumerate(table.names) if meaning(name).field == "time"]
+    dates, clocks = _survey(table, named, asked, options)
+    if asked is not None and asked not in [*clocks, *(date.column for date in dates)]:
+        is_clock = _clock_unit(table.sample[asked], options.decimal or ".") is not None
+        dates = [date for date in dates if is_clock and not date.timed]
+    if not dates:
+        parts = [[j for j, key in enumerate(keys) if re.fullmatch(part, key)] for part in _PARTS]
+        if all(parts[:3]) and asked is None:
+            return Timing([found[0] for found in takewhile(bool, parts)])
+        return _undated(table, clocks, named, asked)
+    date = min(dates, key=lambda candidate: candidate.rank)
+    if date.timed and asked not in clocks:
+        return Timing([date.column], date.decimal)
+    if clocks:
+        clock = min(clocks, key=lambda j: (j != asked, j < date.column, abs(j - date.column)))
+        return Timing([date.column, clock], date.decimal)
+    numbered = [j for j, key in enumerate(keys) if j == asked or _CLOCK.fullmatch(key)]
+    following = date.column + 1
+    if not any(keys) and following < len(keys) - 1 and _is_whole(table.sample[following]):
+        numbered.append(following)
+    days = table.sample[date.column]
+    if len(days.unique()) > max(1, len(days) / 1.5):  # a row a day needs no time of day
+        numbered = []
+    for j in sorted(set(numbered) - {date.column}, key=lambda j: (j != asked, j)):
+        decimal = options.decimal or find_decimal(table, [j])
+        if unit := _clock_unit(table.sample[j], decimal):
+            finer = [
+                keys.index(key) for key in ("minute", "second") if key in keys and unit == "HH"
+            ]
+            return Timing([date.column, j, *finer], decimal, unit)
+    return Timing([date.column], date.decimal)
+
+
+def _survey(
+    table: Table, named: list[int], asked: int | None, options: Options
+) -> tuple[list[_Candidate], list[int]]:
+    """The columns that hold dates, and those that hold times of day alone."""
+    dates, clocks = [], []
+    width = len(table.names)
+    for j in sorted({*range(min(width, 40)), width - 1, *named, asked or 0}):
+        cells = table.sample[j]
+        spelt = _spelt_out(cells)
+        if not spelt and j != asked and not _may_be_time(table, j):
+            continue
+        decimal = "." if spelt else options.decimal or _decimal(cells)
+        stamps = parse_stamps(cells, decimal)
+        times = stamps.likeliest()
+        times = times[times != NAT]
+        if 2 * stamps.valid().sum() <= len(cells) - cells.null_count:
+            continue
+        if not stamps.dated or all(int(t) in _SPREADSHEET_ZERO for t in (times.min(), times.max())):
+            clocks.append(j)
+        elif spelt or j == asked or _is_time_number(table, j, stamps, times):
+            _check_rounded(table, j, times)
+            shown = (
+                to_wall(times, time_zone(stamps.zone)) if stamps.moments and stamps.zone else times
+            )
+            timed = bool((shown % DAY).any())
+            zoned = timed and (stamps.moments or stamps.offsets is not None)
+            # Ids can be as large as epochs in seconds, but never as those in finer units.
+            doubtful = not spelt and j not in named and stamps.moments and _largest(cells) < 1e11
+            secondary = bool(_SECONDARY.search(table.names[j].casefold()))
+            rank = (j != asked, doubtful, secondary, not timed, not zoned)
+            dates.append(_Candidate(j, decimal, timed, rank))
+    return dates, clocks
+
+
+def _may_be_time(table: Table, j: int) -> bool:
+    field = meaning(table.names[j]).field
+    return field == "time" or (field is None and (j < 12 or not table.names[j]))
+
+
+def _largest(cells: pa.Array) -> float:
+    return np.nanmax(to_numbers(cells, _decimal(cells))[0], initial=0)
+
+
+def _is_time_number(table: Table, j: int, stamps: Stamps, times: np.ndarray) -> bool:
+    """Whether numbers that could be stamps are stamps, rather than volumes, prices or ids."""
+    name, steps, size = table.names[j], np.diff(times), _largest(table.sample[j])
+    serial = size < 80_000
+    if meaning(name).field == "time" or re.search("(?i)time|date", name):
+        return not serial or times.min() > _FIRST_SERIAL or "date" in name.casefold()
+    ordered = len(steps) == 0 or max((steps >= 0).mean(), (steps <= 0).mean()) > 0.9
+    if stamps.moments:
+        return ordered and times.min() > 6e17 and times.max() < 2.2e18
+    placed = j == 0 or (not name and j <= 2 and not serial)
+    return (
+        ordered and placed and len(table.names) > 1 and (not serial or times.min() > _FIRST_SERIAL)
+    )
+
+
+def _clock_unit(cells: pa.Array, decimal: str) -> str | None:
+    """How a column writes the time of day as a number, such as 93000 for 09:30:00."""
+    values = to_numbers(cells, decimal)[0]
+    values = values[~np.isnan(values)]
+    if not len(values):
+        return None
+    text = as_text(cells)
+    width = pc.max(pc.utf8_length(text)).as_py()
+    padded = as_mask(pc.match_substring_regex(text, r"^0\d+$")).any()
+    units = ["HH", "HHMM", "HHMMSS", "seconds", "HHMMSSfff", "milliseconds", "nanoseconds"]
+    if padded:
+        units = [unit for unit in units if len(unit) == width and unit.startswith("HH")] + units[2:]
+    elif values.max() < 1 and values.max() > 0:
+        units = ["days"]
+    for unit in units:
+        fits = len(unit) > 4 or unit == "days" or (values == np.floor(values)).all()
+        if fits and (numeric_clock(values, unit) != NAT).mean() > 0.95:
+            return unit
+    return None
+
+
+def _spelt_out(cells: pa.Array) -> bool:
+    """Whether a column is typed or spelt as stamps, and is not just numbers."""
+    if not is_text(cells):
+        return pa.types.is_temporal(cells.type)
+    return not is_numeric(cells) and any(map(spelling_of, cells.drop_null()[:20].to_pylist()))
+
+
+def _decimal(cells: pa.Array) -> str:
+    commas = is_text(cells) and pc.any(pc.match_substring_regex(cells, r"^[\d.]+,\d+(E.*)?$"))
+    return "," if commas and commas.as_py() and not len(to_numbers(cells, ",")[1]) else "."
+
+
+def _is_whole(cells: pa.Array) -> bool:
+    return bool(as_mask(pc.match_substring_regex(as_text(cells), r"^\d+$")).mean() > 0.9)
+
+
+def _check_rounded(table: Table, j: int, times: np.ndarray) -> None:
+    rounded = as_mask(pc.match_substring_regex(as_text(table.sample[j]), r"^\d[.,]?\d{0,5}E\+\d+$"))
+    if rounded.all() and 2 * len(set(times)) <= len(times):
+        raise InputError(
+            f"In {table.name}, a spreadsheet has rounded the stamps to values such as "
+            f"{quoted(table.sample[j][0])}. Use the file as it was downloaded."
+        )
+
+
+def _undated(table: Table, clocks: list[int], named: list[int], asked: int | None) -> None:
+    """Refuse a table whose time column cannot be read, so that it is not taken as having none."""
+    if asked is not None and asked not in clocks:
+        raise InputError(
+            f"In {table.name}, {table.label(asked)} holds no dates. Give another column."
+        )
+    for j in [*clocks, *named]:
+        cells = table.sample[j].drop_null()
+        if j in clocks:
+            raise InputError(
+                f"In {table.name}, {table.label(j)} has times of day, but no column has dates. "
+                f"Add the date, or name its column, as with {option('time', 'Date')}."
+            )
+        if len(cells) and not is_numeric(cells):
+            raise InputError(
+                f"In {table.name}, {quoted(cells[0])} in {table.label(j)} is no date. "
+                "Write dates with their year, as in 2024-01-31."
+            )
