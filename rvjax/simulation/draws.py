@@ -16,8 +16,9 @@ def gamma(stream: Stream, shape: Array) -> Array:
 
     def propose(state: tuple[Array, Array]) -> tuple[Array, Array]:
         turn, kept = state
-        z = stream.fork("proposal").turn(turn).normal(d.shape, d.dtype)
-        slack = stream.fork("test").turn(turn).exponential(d.shape, d.dtype)
+        source = stream._replace(turn=turn)
+        z = source.fork("proposal").normal(d.shape, d.dtype)
+        slack = source.fork("test").exponential(d.shape, d.dtype)
         y = z / jnp.sqrt(9 * d)
         refused = (y <= -1) | (z**2 / 2 + d * (3 * (jnp.log1p(y) - y - y**2) - y**3) < -slack)
         return turn + 1, jnp.where((kept < 0) & ~refused, d * (1 + y) ** 3, kept)

@@ -87,7 +87,7 @@ def _jumps(stream: Stream, driver: Driver, decay: Array, empty: _Jumps, m: int) 
     ends = jnp.arange(1, width + 1, dtype=dtype)
 
     def add(jumps: _Jumps) -> _Jumps:
-        source = stream.turn(jumps.turn)
+        source = stream._replace(turn=jumps.turn)
         gap, e, choice = source.exponential((3,), dtype)
         time = jumps.fraction + gap / cumulative[-1]
         whole = jnp.floor(jnp.where(time < segments, time, segments))

@@ -41,43 +41,50 @@ def _fraction(word: Array, dtype: Any) -> Array:
 
 
 class Stream(NamedTuple):
-    """A source of draws. The same call gives the same numbers, so each use takes its own `fork`."""
+    """A source of draws. The same call gives the same numbers, so each use takes its own `fork`.
+
+    `block` numbers the blocks of days, and `turn` the turns of a loop that draws one shape.
+    """
 
     k0: Array
     k1: Array
-    block: Array
+    name: str = ""
+    block: Array | int = 0
+    turn: Array | int = 0
 
     @classmethod
     def of(cls, key: Array) -> "Stream":
-        words = jax.random.bits(key, (2,), jnp.uint32)
-        return cls(words[0], words[1], jnp.uint32(0))
+        words = jax.random.key_data(key)
+        if words.shape != (2,):
+            words = jax.random.bits(key, (2,), jnp.uint32)
+        return cls(words[0], words[1])
 
     def fork(self, purpose: str) -> "Stream":
         """An independent stream for each name."""
-        return self._replace(k0=self.k0 * _ODD + np.uint32(crc32(purpose.encode())))
-
-    def turn(self, number: Array) -> "Stream":
-        """An independent stream for each turn of a loop."""
-        return self._replace(k1=self.k1 + number.astype(jnp.uint32))
+        return self._replace(name=f"{self.name}/{purpose}")
 
     def _words(self, shape: Shape) -> tuple[Array, Array]:
-        return threefry(*self, lax.iota(np.uint32, prod(shape)).reshape(shape))
+        index = lax.iota(np.uint32, prod(shape)).reshape(shape) + self.turn * prod(shape)
+        # The key moves with both loops. Else XLA lifts its schedule out as many small kernels.
+        shift = jnp.uint32(self.block + self.turn)
+        name = np.uint32(crc32(self.name.encode()))
+        return threefry(self.k0 + _ODD * shift, self.k1 + shift, name, index)
 
     def uniform(self, shape: Shape, dtype: Any) -> Array:
-        """Uniform on (0, 1], with steps of 2^−31 near 0 in either precision."""
-        return _fraction(self._words(shape)[0], dtype)
+        """Uniform on (0, 1), with steps of 2^−31 near 0 in either precision."""
+        return jnp.minimum(_fraction(self._words(shape)[0], dtype), 1 - jnp.finfo(dtype).epsneg)
 
     def exponential(self, shape: Shape, dtype: Any) -> Array:
-        """Standard exponential. Each half of the law is inverted from its own end."""
-        word = self._words(shape)[0]
-        tail = _fraction(word, dtype) / 2
-        return -jnp.where(word & 1, jnp.log(tail), jnp.log1p(-tail))
+        return -jnp.log1p(-self.uniform(shape, dtype))
 
     def normal(self, shape: Shape, dtype: Any) -> Array:
         """Standard normal by Box-Muller, in single precision, out to 6.66 standard deviations."""
         first, second = self._words(shape)
-        angle = 2 * _fraction(second, jnp.float32) - 1
+        angle = _fraction(second, jnp.float32)
         sine = _SINE[-1]
         for coefficient in _SINE[-2::-1]:
             sine = coefficient + angle * angle * sine
-        return (jnp.sqrt(-2 * jnp.log(_fraction(first, jnp.float32))) * angle * sine).astype(dtype)
+        size = jnp.sqrt(-2 * jnp.log(_fraction(first, jnp.float32))) * angle * sine
+        # Setting the sign by its bit keeps all of the above in one kernel, with one hash.
+        signed = lax.bitcast_convert_type(size, jnp.uint32) ^ (second << 31)
+        return lax.bitcast_convert_type(signed, jnp.float32).astype(dtype)
