@@ -14,6 +14,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
@@ -22,19 +23,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyarrow import csv
+from pyarrow import compute, csv
 
 import rvjax as rj
 
 START = np.datetime64("2015-01-01")
 BATCH = 1_000_000
+# pandas has a fast path for ISO stamps alone, so the comparison depends on the spelling.
+SPELLINGS = {"ISO": "%Y-%m-%d %H:%M:%S", "compact": "%Y%m%d %H%M%S", "dotted": "%d.%m.%Y %H:%M:%S"}
 
 
-def write_csv(path: Path, rows: int, bars: bool) -> None:
-    """Minute bars, or ticks half a second apart on average, of a random walk."""
+def write_csv(path: Path, rows: int, spelling: str | None) -> None:
+    """Minute bars with stamps in this spelling or, without one, about two ticks a second."""
+    bars = spelling is not None
     rng = np.random.default_rng(0)
     level, clock = 0.2, 0
-    options = csv.WriteOptions(include_header=False)
+    options = csv.WriteOptions(include_header=False, quoting_style="none")
     with path.open("wb") as file:
         file.write(b"time,open,high,low,close,volume\n" if bars else b"time,price,size\n")
         for first in range(0, rows, BATCH):
@@ -43,6 +47,7 @@ def write_csv(path: Path, rows: int, bars: bool) -> None:
             level, price = walk[-1], np.exp(walk).round(5).reshape(n, -1)
             if bars:
                 times = START + (60 * np.arange(first, first + n)).astype("m8[s]")
+                times = compute.strftime(pa.array(times), spelling)
                 values = [price[:, 0], price.max(axis=1), price.min(axis=1), price[:, -1]]
             else:
                 elapsed = clock + np.cumsum(rng.integers(0, 1000, n))
@@ -55,8 +60,8 @@ def with_rvjax(path: Path) -> np.ndarray:
     return rj.realized(rj.read_prices(path, tz="UTC"), "5min", "24h")["rv"].to_numpy()
 
 
-def with_pandas(path: Path) -> np.ndarray:
-    bars = pd.read_csv(path, index_col="time", parse_dates=["time"])
+def with_pandas(spelling: str, path: Path) -> np.ndarray:
+    bars = pd.read_csv(path, index_col="time", parse_dates=["time"], date_format=spelling)
     returns = np.log(bars["close"].resample("5min").last().ffill()).diff()
     return (returns**2).groupby(returns.index.normalize()).sum().to_numpy()
 
@@ -76,14 +81,16 @@ def apart(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def compare_bars(path: Path, rows: int, repeats: int) -> None:
-    apart(write_csv, path, rows, True)
-    runs = [[apart(measure, j, path) for j in (with_rvjax, with_pandas)] for _ in range(repeats)]
+def compare_bars(path: Path, rows: int, name: str, repeats: int) -> None:
+    apart(write_csv, path, rows, SPELLINGS[name])
+    jobs = (with_rvjax, partial(with_pandas, SPELLINGS[name]))
+    runs = [[apart(measure, job, path) for job in jobs] for _ in range(repeats)]
     ours, theirs = (statistics.median(run[i][0] for run in runs) for i in (0, 1))
     # The first and last days are partial, and the two treat them differently.
     a, b = (runs[0][i][2][1 : rows // 1440] for i in (0, 1))
     np.testing.assert_allclose(a, b, rtol=1e-9)
-    print(f"{rows:,} minute bars, {path.stat().st_size / 1e6:.0f} MB, median of {repeats} runs")
+    size = path.stat().st_size / 1e6
+    print(f"{rows:,} minute bars with {name} stamps, {size:.0f} MB, median of {repeats} runs")
     print(f"  rvjax  {ours:6.2f} s  {runs[0][0][1]:.2f} GB")
     print(f"  pandas {theirs:6.2f} s  {runs[0][1][1]:.2f} GB")
     print(f"  pandas takes {theirs / ours:.2f} times as long; {len(a):,} days agree within 1e-9")
@@ -92,7 +99,7 @@ def compare_bars(path: Path, rows: int, repeats: int) -> None:
 def scale_ticks(path: Path, sizes: list[int]) -> None:
     print("       ticks      MB  seconds  s per million  peak GB")
     for rows in sizes:
-        apart(write_csv, path, rows, False)
+        apart(write_csv, path, rows, None)
         seconds, peak, _ = apart(measure, with_rvjax, path)
         size = path.stat().st_size / 1e6
         print(f"{rows:12,} {size:7.0f} {seconds:8.2f} {seconds / rows * 1e6:14.3f} {peak:8.2f}")
@@ -106,8 +113,8 @@ def main() -> None:
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "prices.csv"
-        if given.bars:
-            compare_bars(path, given.bars, given.repeats)
+        for name in SPELLINGS if given.bars else ():
+            compare_bars(path, given.bars, name, given.repeats)
         if given.ticks:
             scale_ticks(path, given.ticks)
 

@@ -30,6 +30,7 @@ def assert_same(found, expected):
         *(WIDE.to_csv(date_format=f) for f in ("%d/%m/%Y", "%m/%d/%y", "%Y%m%d", "%d-%b-%y")),
         WIDE.to_csv(sep=";", decimal=",", date_format="%d.%m.%Y"),
         WIDE.to_csv(sep=" ", na_rep="NA", index_label=False),
+        WIDE.assign(C=[repr(x).replace(".", ",") for x in WIDE["C"]]).to_csv(sep=";"),
         WIDE[::-1].to_csv(),
         WIDE.reset_index().to_csv(),
         WIDE.rename_axis(None).to_csv(),

@@ -144,6 +144,8 @@ RESAVED = {
     "thousands points": EUROPEAN.replace(";1", ";1."),
     "thousands spaces": EUROPEAN.replace(";1", ";1\u202f"),
     "swiss": CLEAN.replace(",1", ",1'"),
+    "line break in a note": CLEAN.replace("\n", ',"two\nlines",end\n'),
+    "stray byte": CLEAN.replace("\n", ",é\n").encode() + b",,,,,,\xe9\n",
     "footer": CLEAN + '"Downloaded from a vendor, as of 03-14-2024"\n',
 }
 

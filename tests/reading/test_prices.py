@@ -36,6 +36,11 @@ def test_quotes(tmp_path):
     assert list(ticks(tmp_path, "bid,ask", *rows, price="bid")["price"]) == [10, 10, 12, 11]
 
 
+def test_a_row_of_totals_does_not_hide_the_quotes(tmp_path):
+    text = lines("{t},{bid},{ask}") + "Total,72000.5,72030.5\n"
+    assert_prices(read_prices(write(tmp_path, text)), bars=False)
+
+
 def test_a_trade_comes_before_the_mid(tmp_path):
     assert list(ticks(tmp_path, "bid,ask,last", "10,11,11")["price"]) == [11]
     assert list(ticks(tmp_path, "bid,ask,last", "10,11,11", price="mid")["price"]) == [10.5]

@@ -106,6 +106,14 @@ def test_workbook(tmp_path):
     assert_prices(read_prices(two, sheet="b"))
 
 
+def test_a_sheet_with_a_far_cell_is_refused(tmp_path):
+    book = openpyxl.Workbook()
+    book.worksheets[0]["A1"] = book.worksheets[0]["CA700000"] = 1
+    book.save(tmp_path / "far.xlsx")
+    with pytest.raises(InputError, match="700,000 rows and 79 columns"):
+        read_prices(tmp_path / "far.xlsx")
+
+
 def test_folder_list_and_pattern(tmp_path):
     paths = [write(tmp_path, piece(BARS[25:]), "a.csv"), write(tmp_path, piece(BARS[:30]), "b.CSV")]
     write(tmp_path, "About these files", "README.txt")
@@ -147,7 +155,7 @@ def test_one_file_settles_day_first_for_all(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_blocks_join_up(tmp_path, monkeypatch, encoding, end):
-    monkeypatch.setattr(streams, "LINE_LIMIT", 997)
+    monkeypatch.setattr(streams, "BLOCK", 997)
     bars = make_bars(rows=300)
     text = piece(bars).replace("\n", end)
     assert_prices(read_prices(write(tmp_path, text, encoding=encoding)), expected=bars)

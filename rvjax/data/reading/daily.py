@@ -67,8 +67,11 @@ def _days(dated: Dated, order: str) -> pd.DatetimeIndex:
 
 def _widen(source: str, long: pd.DataFrame, options: Options, notes: list[str]) -> pd.DataFrame:
     """A long table as one symbol's measures, or as one measure with a column a symbol."""
-    long = long.fillna({SYMBOL: ""})
-    symbols = list(dict.fromkeys(long[SYMBOL]))
+    written = long[SYMBOL].fillna("")
+    spellings: dict[str, str] = {}  # the first spelling stands for those in other letter cases
+    first = {name: spellings.setdefault(name.casefold(), name) for name in dict.fromkeys(written)}
+    long[SYMBOL] = [first[name] for name in written]
+    symbols = list(spellings.values())
     if options.symbol is not None:
         check_symbols(source, symbols, options.symbol)
         symbols = [name for name in symbols if same_symbol(name, options.symbol)]

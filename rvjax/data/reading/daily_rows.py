@@ -10,7 +10,7 @@ import pandas as pd
 
 from rvjax.data.reading.numbers import checked_numbers, find_decimal, is_numeric, to_numbers
 from rvjax.data.reading.options import Options, listed
-from rvjax.data.reading.symbols import named_symbols
+from rvjax.data.reading.symbols import named_symbols, normal_symbols
 from rvjax.data.reading.table import Chunk, RowError, Table, as_mask, as_text, is_filled, pc
 from rvjax.data.reading.time_columns import find_timing
 from rvjax.data.reading.timeline import Dated, dated_rows
@@ -34,7 +34,7 @@ class _Plan:
     timing: Timing | None
     numbers: dict[str, int]
     texts: dict[str, int]
-    decimal: str
+    decimals: dict[int, str]
 
 
 def read_parts(table: Table, options: Options) -> list[Part]:
@@ -54,9 +54,11 @@ def read_parts(table: Table, options: Options) -> list[Part]:
     if not numeric:
         raise InputError(f"{table.name} has no column of numbers. Give a table of daily measures.")
     numbers = dict(zip(_column_names(table, numeric), numeric, strict=True))
-    plan = _Plan(timing, numbers, texts, options.decimal or find_decimal(table, numeric))
+    decimal = options.decimal or find_decimal(table, numeric)
+    decimals = {j: options.decimal or _own_decimal(table, j, decimal) for j in numeric}
+    plan = _Plan(timing, numbers, texts, decimals)
     dates = f"dates from {' and '.join(map(table.label, taken))}" if timing else "no dates"
-    table.notes += [dates] + ["decimal comma"] * (plan.decimal == ",")
+    table.notes += [dates] + ["decimal comma"] * ("," in decimals.values())
     if skipped := [table.names[j] for j in free if j not in numeric and table.names[j]]:
         table.notes.append(f"left out {listed(skipped)}")
     used = [*taken, *numeric, *texts.values()] if timing else range(len(table.names))
@@ -81,23 +83,31 @@ def _convert(table: Table, plan: _Plan, chunk: Chunk) -> Part:
         raise RowError(len(chunk) - 1, "the line is cut short. Complete or remove it.")
     values: dict[str, Any] = {}
     for name, j in plan.numbers.items():
-        column = checked_numbers(chunk.columns[j], plan.decimal, keep, table.label(j))
+        column = checked_numbers(chunk.columns[j], plan.decimals[j], keep, table.label(j))
         for row in np.flatnonzero(np.isinf(column) & keep)[:1]:
             raise RowError(row, f"{table.label(j)} is infinite. Leave the cell empty instead.")
         values[name] = column[keep]
     for name, j in plan.texts.items():
-        values[name] = as_text(chunk.columns[j]).filter(keep).to_pandas()
+        tidy = normal_symbols if name == SYMBOL else as_text
+        values[name] = tidy(chunk.columns[j]).filter(keep).to_pandas()
     return Part(dated, pd.DataFrame(values))
 
 
 def _check_undated(plan: _Plan, timing: Timing, chunk: Chunk, dated: np.ndarray) -> None:
     """Refuse values without a date, unless they are below the table, as totals are."""
-    columns = [to_numbers(chunk.columns[j], plan.decimal)[0] for j in plan.numbers.values()]
+    columns = [to_numbers(chunk.columns[j], plan.decimals[j])[0] for j in plan.numbers.values()]
     lost = ~dated & ~np.isnan(columns).all(axis=0)
     timing.check(chunk, lost)
     for row in np.flatnonzero(lost)[:1]:
         if dated[row:].any():
             raise RowError(row, "there are values but no date. Add it, or remove the row.")
+
+
+def _own_decimal(table: Table, j: int, usual: str) -> str:
+    """The table's decimal mark, unless a column was pasted in that only the other one reads."""
+    other = "," if usual == "." else "."
+    unread = len(to_numbers(table.sample[j], usual)[1])
+    return other if unread and unread > 10 * len(to_numbers(table.sample[j], other)[1]) else usual
 
 
 def _is_blank(table: Table, j: int) -> bool:

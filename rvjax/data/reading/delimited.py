@@ -38,7 +38,7 @@ def text_table(name: str, blocks: Iterator[bytes], options: Options) -> Table:
     if _is_wrapped(first):
         first, blocks = _unwrap(first), map(_unwrap, blocks)
     head = [match.group() for match in islice(_LINE.finditer(first), SAMPLE_ROWS)]
-    lines = [line.decode() for line in head]
+    lines = _mend([line.decode() for line in head])
     separator = _find_separator(lines, options)
     try:
         rows = [_split(line, separator) for line in lines]
@@ -91,6 +91,17 @@ def _columns(rows: list[Row], columns: Sequence[int]) -> dict[int, pa.Array]:
     }
 
 
+def _mend(lines: list[str]) -> list[str]:
+    """Join the lines of a quoted text with a line break in it. Empty lines keep the numbering."""
+    unpaired = [i for i, line in enumerate(lines) if line.count('"') % 2]
+    for first, last in zip(unpaired[::2], unpaired[1::2], strict=False):
+        inside = [line.split('"')[0] for line in lines[first + 1 : last + 1]]
+        if last - first < 10 and not any(re.search(r"\d[,;\t|]\d", text) for text in inside):
+            joined = " ".join(line.rstrip("\r\n") for line in lines[first : last + 1])
+            lines[first : last + 1] = [joined] + [""] * (last - first)
+    return lines
+
+
 def _split(line: str, separator: str) -> Row:
     line = line.rstrip("\r\n")
     if separator == " ":
@@ -136,7 +147,7 @@ def _parse(block: bytes, separator: str, layout: Layout, least: int, use: Sequen
         except pa.ArrowInvalid:
             pass
     rows, short = [], []
-    for i, line in enumerate(io.StringIO(block.decode(), newline="")):
+    for i, line in enumerate(_mend(list(io.StringIO(block.decode(), newline="")))):
         try:
             row = _split(line, separator)
         except csv.Error as error:
@@ -149,18 +160,20 @@ def _parse(block: bytes, separator: str, layout: Layout, least: int, use: Sequen
                     "Correct the line, and put quotes around numbers that hold the separator.",
                 )
             row = [line.strip()]
-        if len(row) < least:
+        if len(row) < least and any(row):
             short.append(i)
         rows.append(row)
     return Chunk(_columns(rows, use), short)
 
 
 def _parse_regular(block: bytes, separator: str, width: int, use: Sequence[int]) -> Chunk:
-    names = [str(j) for j in range(width)]
+    names, quotes = [str(j) for j in range(width)], b'"' in block
     table = arrow_csv.read_csv(
         pa.BufferReader(block),
         arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
-        arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+        arrow_csv.ParseOptions(
+            delimiter=separator, quote_char=quotes and '"', ignore_empty_lines=False
+        ),
         arrow_csv.ConvertOptions(
             column_types=dict.fromkeys(names, pa.string()),
             include_columns=[names[j] for j in use],
@@ -171,7 +184,7 @@ def _parse_regular(block: bytes, separator: str, width: int, use: Sequence[int])
         ),
     )
     # A quote that is never closed swallows the lines after it.
-    if b'"' in block and table.num_rows < block.count(b"\n"):
+    if quotes and table.num_rows < block.count(b"\n"):
         raise pa.ArrowInvalid("a quoted field spans lines")
     columns = {j: table[names[j]] for j in use}
     return Chunk(

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from rvjax.data.reading.options import option, quoted
-from rvjax.data.reading.table import RowError, Table, as_mask, as_text, is_text, pc
+from rvjax.data.reading.table import RowError, Table, as_mask, as_text, cast, is_text, pc
 from rvjax.errors import InputError
 
 MISSING = (
@@ -59,6 +59,9 @@ def to_numbers(cells: pa.Array, decimal: str) -> tuple[np.ndarray, np.ndarray]:
             return _floats(pc.replace_substring(cells, ",", ".")), nowhere
     except pa.ArrowInvalid:
         pass
+    trimmed = pc.ascii_trim_whitespace(cells)
+    if not trimmed.equals(cells):
+        return to_numbers(pc.if_else(pc.equal(trimmed, ""), None, trimmed), decimal)
     distinct = cells.fill_null("").dictionary_encode()
     text, codes = _bare(distinct.dictionary), distinct.indices.to_numpy()
     valid = pc.match_substring_regex(text, _NUMBER[decimal])
@@ -71,7 +74,7 @@ def to_numbers(cells: pa.Array, decimal: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _floats(cells: pa.Array) -> np.ndarray:
-    return cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    return cast(cells, pa.float64()).to_numpy(zero_copy_only=False)
 
 
 def checked_numbers(cells: pa.Array, decimal: str, rows: np.ndarray, label: str) -> np.ndarray:

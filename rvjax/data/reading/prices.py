@@ -103,6 +103,9 @@ def _read_file(table: Table, options: Options) -> _File:
             f"{option('time', table.names[0] or 1)}."
         )
     times = sample_times(table, timing)
+    dated = timing.parse(Chunk(dict(enumerate(table.sample)))).valid()
+    if dated.any():  # a row of totals says nothing about the columns
+        table.sample = [cells.filter(dated) for cells in table.sample]
     others = [j for j, name in enumerate(table.names) if meaning(name).field == "time"]
     daily = len(times) > 1 and not (times % DAY).any() and np.ptp(times) > 0
     priced = any(meaning(name).field in ("close", "price", "last") for name in table.names)
@@ -183,10 +186,11 @@ def _common_zone(source: str, zones: list[tzinfo | None], options: Options) -> t
 
 
 def _frame(series: Series, zone: tzinfo | None) -> pd.DataFrame:
-    micro = series.time // 1000
-    exact = np.array_equal(micro * 1000, series.time)
-    stamps = micro.view("M8[us]") if exact else np.ascontiguousarray(series.time).view("M8[ns]")
-    index = pd.DatetimeIndex(stamps, name="time", copy=False)
-    index = index.tz_localize("UTC").tz_convert(zone) if zone else index
+    time = series.time
+    pieces = (time[i : i + 65_536] for i in range(0, len(time), 65_536))
+    unit = "us" if all((piece // 1000 * 1000 == piece).all() for piece in pieces) else "ns"
+    ticks = time // 1000 if unit == "us" else np.ascontiguousarray(time)
+    dtype = pd.DatetimeTZDtype(unit, zone) if zone else f"M8[{unit}]"
+    index = pd.DatetimeIndex(ticks, dtype=dtype, name="time", copy=False)
     columns = {field: np.ascontiguousarray(values) for field, values in series.values.items()}
     return pd.DataFrame(columns, index=index, copy=False)

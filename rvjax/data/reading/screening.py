@@ -51,15 +51,16 @@ def screen(series: Series, updates: bool, dropped: Counter[str]) -> None:
     series.drop(~np.isfinite(values["price"]), "missing price", dropped)
     series.drop(values["price"] <= 0, "non-positive price", dropped)
     for field in BAR if "open" in values else ():  # the close stands without the rest of its bar
-        unusable = (values[field] <= 0) | np.isinf(values[field])
-        if unusable.any():
-            values[field] = np.where(unusable, np.nan, values[field])
+        column = values[field]
+        if not (column.min(initial=1) > 0 and column.max(initial=1) < np.inf):
+            values[field] = np.where((column > 0) & (column < np.inf), column, np.nan)
     traded = values.pop("traded", None)
     if traded is not None and traded.any() and not traded.all():
-        price = values["price"]
-        flat = np.logical_and.reduce([values[field] == price for field in BAR])
-        still = np.r_[True, price[1:] == price[:-1]]
-        series.drop(flat & still & ~traded, "filler bar", dropped)
+        price, idle = values["price"], np.flatnonzero(~traded)
+        flat = np.logical_and.reduce([values[field][idle] == price[idle] for field in BAR])
+        filler = np.zeros(len(price), bool)
+        filler[idle] = flat & (price[idle] == price[np.maximum(idle - 1, 0)])
+        series.drop(filler, "filler bar", dropped)
 
 
 def join(files: list[Series], dropped: Counter[str]) -> Series:

@@ -19,7 +19,7 @@ from rvjax.data.reading.frames import feather_table, frame_table, json_table, pa
 from rvjax.data.reading.options import Options, listed, quoted
 from rvjax.data.reading.streams import check_expansion, damaged, decompressor, read_blocks
 from rvjax.data.reading.table import NoRows, Table
-from rvjax.data.reading.workbooks import workbook_table
+from rvjax.data.reading.workbooks import check_extent, workbook_table
 from rvjax.errors import InputError
 
 MEMORY_LIMIT = 1 << 30  # for what cannot be read in blocks
@@ -172,6 +172,7 @@ def _members(name: str, stream: IO[bytes], options: Options, depth: int) -> Foun
     check_expansion(name, stream.seek(0, os.SEEK_END), size)
     if _WORKBOOK_PARTS & set(archive.namelist()):
         _check_size(name, size)
+        check_extent(name, archive)
         stream.seek(0)
         yield workbook_table(name, stream, options)
         return

@@ -8,7 +8,7 @@ import pyarrow as pa
 from rvjax.data.clock import DAY, HOUR, MINUTE, SECOND
 from rvjax.data.reading.numbers import to_numbers
 from rvjax.data.reading.spellings import Spelling, spelling
-from rvjax.data.reading.table import as_mask, is_text, pc
+from rvjax.data.reading.table import as_mask, cast, is_text, pc
 
 NAT = np.iinfo(np.int64).min
 NO_OFFSET = np.iinfo(np.int16).min
@@ -57,9 +57,12 @@ def parse_stamps(cells: pa.Array, decimal: str = ".") -> Stamps:
     if not is_text(cells):
         return _from_numbers(cells, decimal)
     try:
-        return Stamps({PLAIN: _nanoseconds(cells.cast(pa.timestamp("ns")))})
+        return Stamps({PLAIN: _nanoseconds(cast(cells, pa.timestamp("ns")))})
     except pa.ArrowInvalid:
-        stamps = _from_text(cells)
+        pass
+    if as_mask(pc.match_substring_regex(cells.slice(0, 16), r"^\d{10,}([.,]\d+)?$")).all():
+        return _from_numbers(cells, decimal)
+    stamps = _from_text(cells)
     return stamps if 2 * stamps.valid().sum() > len(cells) else _better(stamps, cells, decimal)
 
 
@@ -69,13 +72,16 @@ def _better(stamps: Stamps, cells: pa.Array, decimal: str) -> Stamps:
 
 
 def _integers(cells: pa.Array) -> np.ndarray:
-    return cells.cast(pa.int64(), safe=False).fill_null(NAT).to_numpy()
+    integers = cast(cells, pa.int64())
+    return (integers.fill_null(NAT) if integers.null_count else integers).to_numpy()
 
 
 def _nanoseconds(cells: pa.Array) -> np.ndarray:
     scale = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}[cells.type.unit]
     ticks = _integers(cells)
     low, high = (int(day) * DAY // scale for day in _MONTH_STARTS[[0, -1]])
+    if len(ticks) and low <= ticks.min() and ticks.max() < high:
+        return ticks if scale == 1 else ticks * scale
     return np.where((ticks >= low) & (ticks < high), ticks * scale, NAT)
 
 

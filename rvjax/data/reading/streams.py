@@ -8,7 +8,8 @@ from typing import IO, Any
 from rvjax.data.reading.names import count_known
 from rvjax.errors import InputError
 
-LINE_LIMIT = 4 << 20  # also the size of a block
+LINE_LIMIT = 4 << 20
+BLOCK = LINE_LIMIT  # no larger, since only a line that spans blocks is measured
 EXPANSION_LIMIT = 200  # market data shrinks by a factor of 5 to 50
 EXPANSION_ALLOWANCE = 32 << 20  # below this size any factor is harmless
 
@@ -18,6 +19,9 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
 _CODE_PAGES = ["cp1252", "cp1251", "cp1250", "cp1254", "gb18030", "cp932", "cp949", "cp950"]
 
 
@@ -56,7 +60,7 @@ def read_blocks(name: str, stream: IO[bytes], packed: IO[bytes] | None = None) -
     total = 0
     while True:
         try:
-            block = stream.read(LINE_LIMIT)
+            block = stream.read(BLOCK)
         except Exception as error:  # each decompressor has errors of its own
             raise damaged(name, error) from None
         if not block:
@@ -84,11 +88,10 @@ def find_encoding(name: str, start: bytes) -> str:
         return "utf-16-le" if odd > even else "utf-16-be"
     if b"\0" in head.rstrip(b"\0") or not head.strip(b"\0"):
         raise InputError(f"{name} is not text, Parquet or a workbook. Export the data as CSV.")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start[: 1 << 16])
-    except UnicodeDecodeError:
-        return _code_page(start[: 1 << 16])
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start[: 1 << 16])
+    faults = text.count("\ufffd")
+    accented = len(text) - len(text.encode("ascii", "ignore")) - faults
+    return _code_page(start[: 1 << 16]) if faults and 4 * faults >= accented else "utf-8"
 
 
 def _code_page(start: bytes) -> str:
@@ -135,5 +138,5 @@ def _valid(lines: bytes) -> bytes:
     try:
         lines.decode()
     except UnicodeDecodeError:
-        return lines.decode("cp1252", "replace").encode()
+        return lines.decode(errors="surrogateescape").translate(_STRAY_BYTES).encode()
     return lines

@@ -1,6 +1,7 @@
 """Telling the assets of one source apart."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pyarrow as pa
@@ -16,8 +17,17 @@ _LOOSE = re.compile("code|market|series|product|underlying")  # as often a venue
 
 def symbol_codes(cells: pa.Array) -> tuple[list[str], np.ndarray]:
     """A column's distinct symbols, and each row's place among them."""
-    coded = as_text(cells).dictionary_encode()
-    return coded.dictionary.to_pylist(), coded.indices.to_numpy()
+    coded = cells.cast(pa.string()).fill_null("").dictionary_encode()
+    names = normal_symbols(coded.dictionary).dictionary_encode()
+    return names.dictionary.to_pylist(), names.indices.to_numpy()[coded.indices.to_numpy()]
+
+
+def normal_symbols(cells: pa.Array) -> pa.Array:
+    """Symbols with one spelling for letters that look the same."""
+    distinct = as_text(cells).dictionary_encode()
+    names = [unicodedata.normalize("NFKC", name) for name in distinct.dictionary.to_pylist()]
+    names = [re.sub("[\u200b-\u200f\u2060]", "", name) for name in names]
+    return pa.array(names, pa.string()).take(distinct.indices)
 
 
 def same_symbol(name: str, wanted: str) -> bool:

@@ -113,6 +113,12 @@ def as_text(cells: pa.Array) -> pa.Array:
     return pc.utf8_trim_whitespace(cells.cast(pa.string())).fill_null("")
 
 
+def cast(cells: pa.Array, kind: pa.DataType) -> pa.Array:
+    """Arrow's cast, tried on a few cells first, because it is slow to fail on many."""
+    cells.slice(0, 16).cast(kind, safe=False)
+    return cells.cast(kind, safe=False)
+
+
 def is_filled(cells: pa.Array) -> np.ndarray:
     """Whether each cell holds anything."""
     return as_mask(pc.not_equal(as_text(cells), ""))

@@ -60,7 +60,7 @@ def find_timing(table: Table, options: Options) -> Timing | None:
         return Timing([date.column, clock], date.decimal)
     numbered = [j for j, key in enumerate(keys) if j == asked or _CLOCK.fullmatch(key)]
     following = date.column + 1
-    if not any(keys) and following < len(keys) - 1 and _is_whole(table.sample[following]):
+    if not any(keys) and following < len(keys) - 1 and _counts_time(table.sample[following]):
         numbered.append(following)
     days = table.sample[date.column]
     if len(days.unique()) > max(1, len(days) / 1.5):  # a row a day needs no time of day
@@ -162,12 +162,15 @@ def _spelt_out(cells: pa.Array) -> bool:
 
 
 def _decimal(cells: pa.Array) -> str:
-    commas = is_text(cells) and pc.any(pc.match_substring_regex(cells, r"^[\d.]+,\d+(E.*)?$"))
+    commas = is_text(cells) and pc.any(
+        pc.match_substring_regex(cells, r"^([\d.]+,\d+(E.*)?|\d+(\.\d{3}){2,})$")
+    )
     return "," if commas and commas.as_py() and not len(to_numbers(cells, ",")[1]) else "."
 
 
-def _is_whole(cells: pa.Array) -> bool:
-    return bool(as_mask(pc.match_substring_regex(as_text(cells), r"^\d+$")).mean() > 0.9)
+def _counts_time(cells: pa.Array) -> bool:
+    whole = as_mask(pc.match_substring_regex(as_text(cells), r"^\d+$"))
+    return bool(whole.mean() > 0.9) and len(cells.unique()) > 1
 
 
 def _check_rounded(table: Table, j: int, times: np.ndarray) -> None:

@@ -1,13 +1,43 @@
 """The table in a spreadsheet's workbook."""
 
+import re
+import zipfile
 from datetime import datetime, timedelta
 from typing import IO, Any
 
 from rvjax.data.reading.delimited import grid_table
 from rvjax.data.reading.options import Options, listed, option, quoted
-from rvjax.data.reading.streams import damaged
+from rvjax.data.reading.streams import damaged, read_blocks
 from rvjax.data.reading.table import NoRows, Table
 from rvjax.errors import InputError
+
+CELL_LIMIT = 50_000_000
+_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
+
+
+def check_extent(name: str, archive: zipfile.ZipFile) -> None:
+    """Refuse a sheet with a value so far out that the empty cells before it would fill memory."""
+    for member in archive.namelist():
+        if not member.startswith("xl/worksheets/"):
+            continue
+        try:
+            stream = archive.open(member)
+        except (zipfile.BadZipFile, RuntimeError, ValueError) as error:
+            raise damaged(name, error) from None
+        rows = columns = 0
+        with stream:
+            for block in read_blocks(name, stream):
+                cells = _CELL.findall(block)
+                rows = max([rows, *map(int, {row for _, row in cells})])
+                for letters in {column for column, _ in cells}:
+                    columns = max(
+                        columns, sum((c - 64) * 26**i for i, c in enumerate(letters[::-1]))
+                    )
+        if rows * columns > CELL_LIMIT:
+            raise InputError(
+                f"A sheet of {name} spans {rows:,} rows and {columns:,} columns, above the limit "
+                f"of {CELL_LIMIT:,} cells. Delete what lies outside the table, or save it as CSV."
+            )
 
 
 def workbook_table(name: str, stream: IO[bytes], options: Options) -> Table:

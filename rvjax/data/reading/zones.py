@@ -33,7 +33,9 @@ def zone_of_offsets(moments: np.ndarray, offsets: np.ndarray) -> tzinfo:
 
 def localize(source: str, wall: np.ndarray, zone: tzinfo) -> np.ndarray:
     """The moments of local stamps in trade order, which tells the repeated hour's passes apart."""
-    stamps = pd.DatetimeIndex(wall.view("M8[ns]"))
+    if (offset := zone.utcoffset(None)) is not None:
+        return wall - pd.Timedelta(offset).value if offset else wall
+    stamps = pd.DatetimeIndex(wall.view("M8[ns]"), copy=False)
     local = stamps.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
     rows = np.flatnonzero(local.isna())
     if not len(rows):
