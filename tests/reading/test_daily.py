@@ -44,10 +44,12 @@ def assert_same(found, expected):
         LONG.to_csv(index=False, header=False),
         LONG.rename(columns={"symbol": "what"}).to_csv(index=False),
         LONG.assign(close=100.0).to_csv(index=False),
+        LONG.assign(open_time=90_000 + LONG.index).sort_values("date").to_csv(index=False),
     ],
 )
 def test_layouts(tmp_path, text):
-    assert_same(read_any(write(tmp_path, text)), WIDE)
+    daily = read_any(write(tmp_path, text))
+    assert_same(daily.sort_index(axis=1), WIDE.sort_index(axis=1))
 
 
 def test_objects_and_files_side_by_side(tmp_path):

@@ -45,6 +45,7 @@ NAIVE_BARS = [
         "year,month,day,hour,minute," + NAMES,
     ),
     ("{t:%Y-%m-%d},{t.hour},{t.minute}," + BAR, "date,hour,minute," + NAMES),
+    ("{t:%Y-%m-%d},{t.hour}.{t:%M}," + BAR, "Date,Time," + NAMES),
     ("{t:%H:%M},{t:%Y-%m-%d}," + BAR, "Time,Date," + NAMES),
     ("{i},{t}," + BAR, ",timestamp," + NAMES),
     ('"{t}",' + BAR, '"X.Open","X.High","X.Low","X.Close","X.Volume"'),

@@ -175,3 +175,10 @@ def test_damaged_text_is_read_or_refused(tmp_path_factory, edits):
         table = read_any(write(tmp_path_factory.getbasetemp(), text))
         assert table.index.is_monotonic_increasing
         assert table.index.name != "time" or (table["price"] > 0).all()
+
+
+def test_prices_that_start_after_the_first_thousand_rows(tmp_path):
+    bars = make_bars(rows=1200)
+    bars.iloc[:1100] = np.nan
+    prices = read_prices(write(tmp_path, lines("{t},{c},{v}", "time,price,size", bars)))
+    assert_prices(prices, bars=False, expected=bars[1100:])

@@ -95,3 +95,8 @@ def test_choosing_the_time_column():
         read_prices(table, time="price")
     with pytest.raises(InputError, match="Unknown time zone"):
         read_prices(table, tz="Eastern")
+
+
+def test_seconds_since_midnight_in_a_busy_first_minute():
+    prices = read_prices(trades(34200 + np.arange(3000) / 32).assign(date="2024-01-02"))
+    assert list(prices.index[[0, 1920]].strftime("%T")) == ["09:30:00", "09:31:00"]

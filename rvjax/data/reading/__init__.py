@@ -17,8 +17,8 @@ from rvjax.data.reading.daily import daily_from
 from rvjax.data.reading.options import Options, listed, quoted
 from rvjax.data.reading.prices import prices_from, sample_times
 from rvjax.data.reading.sources import tables
-from rvjax.data.reading.table import Table
-from rvjax.data.reading.time_columns import find_timing
+from rvjax.data.reading.table import Chunk, Table
+from rvjax.data.reading.time_columns import find_timing, has_row_a_day
 from rvjax.errors import InputError
 
 __all__ = ["read_any", "read_daily", "read_prices"]
@@ -114,4 +114,6 @@ def _is_intraday(table: Table, options: Options) -> bool:
     times = np.unique(sample_times(table, timing))
     if len(times) == 1:  # more tied stamps than the sample has rows
         return bool(times[0] % DAY) and len(table.sample[0]) > 1
-    return len(times) > 1.5 * len(np.unique(times // DAY))
+    days = timing.parse(Chunk(dict(enumerate(table.sample)))).likeliest() // DAY
+    several = len(times) > 1.2 * len(np.unique(times // DAY))
+    return several and not has_row_a_day(table, days.tolist())

@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rvjax.data.reading.numbers import checked_numbers, find_decimal, is_numeric, to_numbers
+from rvjax.data.reading.numbers import (
+    checked_numbers,
+    find_decimal,
+    is_blank,
+    is_numeric,
+    to_numbers,
+)
 from rvjax.data.reading.options import Options, listed
 from rvjax.data.reading.symbols import named_symbols, normal_symbols
 from rvjax.data.reading.table import Chunk, RowError, Table, as_mask, as_text, is_filled, pc
@@ -111,7 +117,7 @@ def _own_decimal(table: Table, j: int, usual: str) -> str:
 
 
 def _is_blank(table: Table, j: int) -> bool:
-    return bool(table.names[j]) and not len(to_numbers(table.sample[j], ".")[1])
+    return bool(table.names[j]) and is_blank(table.sample[j])
 
 
 def _is_counter(table: Table, j: int) -> bool:

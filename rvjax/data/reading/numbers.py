@@ -99,6 +99,12 @@ def is_numeric(cells: pa.Array) -> bool:
     return False
 
 
+def is_blank(cells: pa.Array) -> bool:
+    """Whether a column holds nothing but empty cells and marks for no value."""
+    values, other = to_numbers(cells, ".")
+    return not len(other) and bool(np.isnan(values).all())
+
+
 def find_decimal(table: Table, columns: Sequence[int]) -> str:
     """The decimal mark of these columns. Where 1.234 could be either, the others decide."""
     own = [table.sample[i] for i in columns if is_text(table.sample[i])]

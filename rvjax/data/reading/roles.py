@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rvjax.data.reading.names import meaning, words
-from rvjax.data.reading.numbers import find_decimal, is_numeric, to_numbers
+from rvjax.data.reading.numbers import find_decimal, is_blank, is_numeric, to_numbers
 from rvjax.data.reading.options import Options, listed, option, quoted
 from rvjax.data.reading.shapes import Values, find_bars, find_quotes, find_trades
 from rvjax.data.reading.symbols import guess_symbol, named_symbols, surely_symbol
@@ -40,9 +40,10 @@ class Roles:
 def find_roles(table: Table, taken: list[int], backwards: bool, options: Options) -> Roles:
     """The roles of the columns other than those `taken` for the time."""
     free = [j for j in range(len(table.names)) if j not in taken]
-    numeric = [j for j in free if is_numeric(table.sample[j])]
+    blank = [j for j in free if table.names[j] and is_blank(table.sample[j])]
+    numeric = [j for j in free if is_numeric(table.sample[j]) or j in blank]
     text = [j for j in free if j not in numeric and is_text(table.sample[j])]
-    named = named_symbols(table, text + numeric)
+    named = named_symbols(table, [j for j in text + numeric if j not in blank])
     symbol = named[0] if named and surely_symbol(table.names[named[0]]) else None
     possible = [j for j in numeric if j not in named]
     if options.symbol is not None and not named:
@@ -92,7 +93,9 @@ def _likely_prices(table: Table, columns: list[int]) -> list[int]:
 
 def _fields(table: Table, values: Values, options: Options) -> Fields:
     groups: dict[tuple[str | None, str | None], list[int]] = defaultdict(list)
-    live = {j: column for j, column in values.items() if (column > 0).any()} or values
+    live = {j: column for j, column in values.items() if (column > 0).any()}
+    if all(meaning(table.names[j]).field == "volume" for j in live):  # the prices start later
+        live = values
     for j in live:
         field, side, _ = meaning(table.names[j])
         groups[side, field].append(j)
@@ -173,7 +176,7 @@ def _asked(table: Table, groups: dict, values: Values, price: str | int) -> Fiel
         if "bid" in quotes:
             return {"price": list(quotes.values()) if word == "mid" else [quotes[word]]}
     j = table.find(price)
-    if not is_numeric(table.sample[j]) and table.sample[j].null_count < len(table.sample[j]):
+    if not is_numeric(table.sample[j]) and not is_blank(table.sample[j]):
         raise InputError(f"In {table.name}, {quoted(price)} holds no numbers. Give another column.")
     # The close of a bar keeps its bar, so that it is still placed at the bar's end.
     field, side, rest = meaning(table.names[j])

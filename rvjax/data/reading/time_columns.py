@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +18,7 @@ from rvjax.data.reading.stamps import (
     Stamps,
     parse_stamps,
 )
+from rvjax.data.reading.symbols import named_symbols
 from rvjax.data.reading.table import Table, as_mask, as_text, is_text, pc
 from rvjax.data.reading.timing import Timing, numeric_clock
 from rvjax.errors import InputError
@@ -62,8 +64,7 @@ def find_timing(table: Table, options: Options) -> Timing | None:
     following = date.column + 1
     if not any(keys) and following < len(keys) - 1 and _counts_time(table.sample[following]):
         numbered.append(following)
-    days = table.sample[date.column]
-    if len(days.unique()) > max(1, len(days) / 1.5):  # a row a day needs no time of day
+    if has_row_a_day(table, table.sample[date.column].to_pylist()):
         numbered = []
     for j in sorted(set(numbered) - {date.column}, key=lambda j: (j != asked, j)):
         decimal = options.decimal or find_decimal(table, [j])
@@ -73,6 +74,14 @@ def find_timing(table: Table, options: Options) -> Timing | None:
             ]
             return Timing([date.column, j, *finer], decimal, unit)
     return Timing([date.column], date.decimal)
+
+
+def has_row_a_day(table: Table, days: list[Any]) -> bool:
+    """Whether most of the first rows, on these days, have a day and a symbol of their own."""
+    named = named_symbols(table, list(range(len(table.names))))
+    symbols = as_text(table.sample[named[0]]).to_pylist() if named else [""] * len(days)
+    distinct = len(set(zip(days, symbols, strict=True)))
+    return len(set(days)) > 1 and 1.5 * distinct > len(days)
 
 
 def _survey(
@@ -147,6 +156,11 @@ def _clock_unit(cells: pa.Array, decimal: str) -> str | None:
         units = [unit for unit in units if len(unit) == width and unit.startswith("HH")] + units[2:]
     elif values.max() < 1 and values.max() > 0:
         units = ["days"]
+    elif values.max() <= 24:  # 9.30 is half past nine, but 9.5 could be that or 9:50
+        hours = as_mask(pc.match_substring_regex(text, r"^(\d+([.,]\d\d)?)?$")).all()
+        return "HH" if hours and (numeric_clock(values, "HH") != NAT).all() else None
+    elif np.ptp(values) < 60 and values.min() % 900 < 1 and values.min() // 100 % 100 % 15:
+        units.remove("HHMMSS")  # trading starts at 34200 seconds, 09:30, and not at 03:42:00
     for unit in units:
         fits = len(unit) > 4 or unit == "days" or (values == np.floor(values)).all()
         if fits and (numeric_clock(values, unit) != NAT).mean() > 0.95:
