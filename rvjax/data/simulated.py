@@ -1,5 +1,7 @@
 """Simulated days as tables, in the forms that market data takes."""
 
+from datetime import timedelta
+
 import numpy as np
 import pandas as pd
 
@@ -13,7 +15,7 @@ _MILLISECONDS_A_DAY = 86_400_000
 _MOST_LOG_PRICE = 300.0
 
 
-def spacing(n: int, m: int) -> pd.Timedelta:
+def spacing(n: int, m: int) -> timedelta:
     """The time between prices. Refuses days and intervals that cannot be stamped."""
     if _MILLISECONDS_A_DAY % m:
         raise InputError(
@@ -22,7 +24,7 @@ def spacing(n: int, m: int) -> pd.Timedelta:
         )
     if n > MOST_DATES:
         raise InputError(f"Prices can be stamped for {MOST_DATES:,} days, not {n:,}. Use fewer.")
-    return pd.Timedelta(milliseconds=_MILLISECONDS_A_DAY // m)
+    return timedelta(milliseconds=_MILLISECONDS_A_DAY // m)
 
 
 def price_table(paths: Paths) -> pd.DataFrame:

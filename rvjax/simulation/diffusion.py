@@ -1,7 +1,7 @@
 """Variance diffusions, dx = λ(1 − x) dt + c x^γ db, in steps that keep the second moments.
 
 A step draws the next level from a positive law with the right conditional mean. The interval's
-integral is its regression on the two ends, times a log-normal error with the variance left over.
+integral is its regression on the two ends, times a positive error with the variance left over.
 """
 
 import jax.numpy as jnp
@@ -70,7 +70,7 @@ def diffusion_process(
         last, before = lax.scan(step, state, end_shock)
         after = jnp.concatenate([before[1:], last[None]])
         average = interior + (1 - interior) * (before + after) / 2
-        average *= 1 + log_normal_change(left_over, inner_shock)
+        average *= 1 + change(left_over, inner_shock)
         iv = jnp.sum(terms.weights * average, axis=-1).reshape(days, m) / m
         if not correlated:
             return last, Block(iv, None)

@@ -38,7 +38,7 @@ def inverse_gaussian(stream: Stream, mean: Array, scale: Array) -> Array:
 
 
 def poisson(stream: Stream, mean: Array) -> Array:
-    """Poisson by inversion. Above `MAX_POISSON_MEAN`, a smooth law with its first three moments."""
+    """Poisson by inversion. Above `MAX_POISSON_MEAN`, a smooth law with its mean and variance."""
     u = stream.uniform(mean.shape, mean.dtype)
     large = mean > MAX_POISSON_MEAN
 

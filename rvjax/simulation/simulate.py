@@ -94,7 +94,7 @@ def run(key: Array, model: Model, n: int, m: int, laws: Laws, paths: bool = Fals
 
 def _check_key(key: Any) -> None:
     dtype, shape = getattr(key, "dtype", None), getattr(key, "shape", None)
-    typed = dtype is not None and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key)
+    typed = dtype is not None and jnp.issubdtype(dtype, jax.dtypes.prng_key)
     if not typed and not (dtype == jnp.uint32 and shape):
         raise InputError(f"key must be a JAX random key, such as jax.random.key(0), not {key!r}.")
     if len(key.shape) > (0 if typed else 1):
