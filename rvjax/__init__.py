@@ -8,33 +8,110 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rvjax import kernels, measures
+    from rvjax.data.intraday import (
+        diurnal_pattern,
+        intraday_returns,
+        realized_covariance,
+        signature,
+    )
+    from rvjax.data.reading import read_daily, read_prices
+    from rvjax.data.realized import realized
     from rvjax.errors import InputError
+    from rvjax.estimation.comparison import compare
+    from rvjax.estimation.fitting import fit
+    from rvjax.estimation.local import estimate
+    from rvjax.estimation.many import Fits, fit_many
+    from rvjax.estimation.result import Fit
+    from rvjax.estimation.transforms import unconstrain
+    from rvjax.models import theory
+    from rvjax.models.factor import Factor
+    from rvjax.models.likelihood import loglik, loglik_terms
+    from rvjax.models.lognormal import LogNormalOU
+    from rvjax.models.longmemory import LongMemory
+    from rvjax.models.model import Model, Noise
+    from rvjax.models.moments import moments
+    from rvjax.models.ou import OU
+    from rvjax.models.parameters import param
+    from rvjax.models.smoothing import smooth
+    from rvjax.simulation.simulate import simulate
+    from rvjax.studies.loading import load
+    from rvjax.studies.montecarlo import monte_carlo
+    from rvjax.studies.study import Study
 
+_MODULES = {"kernels": "kernels", "measures": "measures", "theory": "models.theory"}
 _HOMES = {
-    "InputError": "errors",
+    "diurnal_pattern": "data.intraday",
+    "intraday_returns": "data.intraday",
+    "realized_covariance": "data.intraday",
+    "signature": "data.intraday",
     "read_daily": "data.reading",
     "read_prices": "data.reading",
     "realized": "data.realized",
-    "simulate": "simulation.simulate",
+    "InputError": "errors",
+    "compare": "estimation.comparison",
+    "fit": "estimation.fitting",
+    "estimate": "estimation.local",
+    "Fits": "estimation.many",
+    "fit_many": "estimation.many",
+    "Fit": "estimation.result",
+    "unconstrain": "estimation.transforms",
     "Factor": "models.factor",
-    "param": "models.parameters",
-    "OU": "models.ou",
+    "loglik": "models.likelihood",
+    "loglik_terms": "models.likelihood",
     "LogNormalOU": "models.lognormal",
     "LongMemory": "models.longmemory",
-    **dict.fromkeys(["Model", "Noise"], "models.model"),
+    "Model": "models.model",
+    "Noise": "models.model",
     "moments": "models.moments",
-    **dict.fromkeys(["loglik", "loglik_terms"], "models.likelihood"),
+    "OU": "models.ou",
+    "param": "models.parameters",
     "smooth": "models.smoothing",
+    "simulate": "simulation.simulate",
+    "load": "studies.loading",
+    "monte_carlo": "studies.montecarlo",
+    "Study": "studies.study",
 }
 
-__all__ = ["InputError", "kernels", "measures"]
+__all__ = [
+    "OU",
+    "Factor",
+    "Fit",
+    "Fits",
+    "InputError",
+    "LogNormalOU",
+    "LongMemory",
+    "Model",
+    "Noise",
+    "Study",
+    "compare",
+    "diurnal_pattern",
+    "estimate",
+    "fit",
+    "fit_many",
+    "intraday_returns",
+    "kernels",
+    "load",
+    "loglik",
+    "loglik_terms",
+    "measures",
+    "moments",
+    "monte_carlo",
+    "param",
+    "read_daily",
+    "read_prices",
+    "realized",
+    "realized_covariance",
+    "signature",
+    "simulate",
+    "smooth",
+    "theory",
+    "unconstrain",
+]
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("kernels", "measures"):
-        return import_module(f"rvjax.{name}")
-    if name == "theory":
-        return import_module("rvjax.models.theory")
+    if name in _MODULES:
+        return import_module(f"rvjax.{_MODULES[name]}")
     if name not in _HOMES:
         raise AttributeError(f"module 'rvjax' has no attribute {name!r}")
     globals()[name] = getattr(import_module(f"rvjax.{_HOMES[name]}"), name)

@@ -7,8 +7,12 @@ from importlib.metadata import version
 from cyclopts import App, CycloptsError
 
 from rvjax.cli.cache import keep_compilations
+from rvjax.cli.demo import demo
+from rvjax.cli.fit import fit
 from rvjax.cli.output import tell
 from rvjax.cli.realized import realized
+from rvjax.cli.simulate import simulate
+from rvjax.cli.study import study
 from rvjax.errors import InputError
 
 app = App(
@@ -17,7 +21,7 @@ app = App(
     version=lambda: version("rvjax"),
     result_action="return_value",
 )
-for command in (realized,):
+for command in (demo, realized, fit, simulate, study):
     app.command(command)
 
 

@@ -4,7 +4,11 @@ import json
 import math
 import re
 import sys
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
+
+from rvjax.errors import InputError
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -23,6 +27,11 @@ def show(text: object) -> None:
 def tell(text: str) -> None:
     """Print a note or an error."""
     print(_printable(text, sys.stderr.encoding), file=sys.stderr)
+
+
+def check_not_input(output: Path | None, files: Iterable[Path]) -> None:
+    if output and output.exists() and any(f.exists() and output.samefile(f) for f in files):
+        raise InputError(f"The output {output} is one of the input files. Choose another name.")
 
 
 def _plain(value: Any) -> Any:

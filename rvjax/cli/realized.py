@@ -6,8 +6,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from rvjax.cli.inputs import PriceOptions, load_measures
-from rvjax.cli.output import show, show_json, tell
-from rvjax.errors import InputError
+from rvjax.cli.output import check_not_input, show, show_json, tell
 
 
 def realized(
@@ -27,8 +26,7 @@ def realized(
     """
     from rvjax.data.writing import write_table
 
-    if output and output.exists() and any(f.exists() and output.samefile(f) for f in files):
-        raise InputError(f"The output {output} is one of the input files. Choose another name.")
+    check_not_input(output, files)
     daily = load_measures(files, options or PriceOptions(), measures or "")
     if output:
         write_table(daily, output)

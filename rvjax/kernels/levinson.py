@@ -5,6 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.core import Tracer
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
@@ -33,7 +34,7 @@ def durbin(y: ArrayLike, acov: ArrayLike) -> Innovations:
 
 def check_complete(y: Any, method: str) -> None:
     """Refuse a concrete series with missing days."""
-    if not isinstance(y, jax.core.Tracer) and len(days := np.flatnonzero(np.isnan(y))):
+    if not isinstance(y, Tracer) and len(days := np.flatnonzero(np.isnan(y))):
         raise InputError(
             f"{method} cannot take gaps, and {len(days)} days are missing (NaN), the first at "
             f"position {days[0]}. Use the Kalman filter, or a stretch with no missing day."

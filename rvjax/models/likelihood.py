@@ -5,6 +5,7 @@ from typing import Any, Literal
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.core import Tracer
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
@@ -57,7 +58,7 @@ def checked(model: Model, rv: Any, m: int) -> tuple[Model, Array, int]:
             f"rv must be one series of 1 to {MAX_DAYS:,} days, but has the shape {y.shape}. "
             "Map over many series with jax.vmap."
         )
-    if not isinstance(rv, jax.core.Tracer) and np.isinf(np.asarray(rv, float)).any():
+    if not isinstance(rv, Tracer) and np.isinf(np.asarray(rv, float)).any():
         raise InputError("rv has infinite values. Set those days to NaN.")
     y = y.astype(jnp.result_type(float, y))
     return single(model, y.dtype), y, whole_number("m", m, most=MAX_M)
@@ -66,7 +67,7 @@ def checked(model: Model, rv: Any, m: int) -> tuple[Model, Array, int]:
 def route_for(model: Model, rv: Any, method: str = "auto") -> Route:
     """The route that a method takes for this model, using what is known of the data's gaps."""
     one_of("method", method, METHODS)
-    gaps = None if isinstance(rv, jax.core.Tracer) else bool(np.isnan(np.asarray(rv, float)).any())
+    gaps = None if isinstance(rv, Tracer) else bool(np.isnan(np.asarray(rv, float)).any())
     if method == "auto":
         method = "kalman" if is_markov(model) else "dense" if gaps else "durbin"
     if method == "kalman":

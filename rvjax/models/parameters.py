@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import numpy as np
+from jax.core import Tracer
 
 from rvjax.errors import InputError
 
@@ -82,7 +83,7 @@ def check_bounds(name: str, value: Any, declared: Declaration) -> None:
 
 def shown(value: Any) -> str:
     """A parameter's value as a model prints it."""
-    if isinstance(value, jax.core.Tracer) or not eqx.is_array(value):
+    if isinstance(value, Tracer) or not eqx.is_array(value):
         return repr(value)
     if value.ndim == 0:
         return f"{float(value):.6g}"

@@ -1,0 +1,120 @@
+"""rvjax fit: a model, or several, for one series or for many."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from cyclopts import Parameter
+
+from rvjax.cli.inputs import DataOptions, load_daily
+from rvjax.cli.output import check_not_input, show, show_json
+from rvjax.cli.truth import named_values
+from rvjax.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Flag = Annotated[bool, Parameter(negative=())]
+Covariance = Literal["auto", "hessian", "opg", "sandwich", "newey-west"]
+
+
+def fit(
+    *files: Path,
+    model: str = "2ou+levy",
+    options: DataOptions | None = None,
+    join: Flag = False,
+    fixed: str = "",
+    cov: Covariance = "auto",
+    lags: int | None = None,
+    method: Literal["auto", "kalman", "durbin", "whittle"] = "auto",
+    output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
+    json: Flag = False,
+) -> int:
+    """Fit a model to intraday prices or to daily RV.
+
+    Args:
+        files: Each file or folder is one asset. A daily file may have a column for each asset.
+        model: A spec such as ou, 2ou+levy, lnou, longmem or ou+noise. Several, with commas
+            between them, are compared.
+        join: Take the files as parts of one asset.
+        fixed: Parameters to hold, as in kappa4=0,lam_1=0.01.
+        cov: How standard errors are computed.
+        lags: The number of lags for newey-west.
+        method: How the likelihood is computed.
+        output: Save one fit as JSON for rj.load, or the table of several as CSV or Parquet.
+        json: Print one JSON document.
+    """
+    from rvjax.models.specs import form_of
+
+    specs, options = model.split(","), options or DataOptions()
+    for spec in specs:  # a misspelt one need not wait for a large file
+        form_of(spec)
+    check_not_input(output, files)
+    how = {"fixed": named_values(fixed, "--fixed"), "cov": cov, "lags": lags, "method": method}
+    how["m"], how["column"] = options.m, options.column
+    data = load_daily(files, options) if join or len(files) < 2 else _each_file(files, options)
+    if isinstance(data, dict) or _is_wide(data, options):
+        if len(specs) > 1:
+            raise InputError("Compare models on one series. Give one file, and choose a --column.")
+        return _fit_many(data, model, how, output, json)
+    return _fit_one(data, specs, how, output, json)
+
+
+def _each_file(files: Sequence[Path], options: DataOptions) -> dict[str, Any]:
+    """Each file's daily table, or the error that says why it has none."""
+    stems = [path.stem for path in files]
+    names = stems if len(set(stems)) == len(files) else list(map(str, files))
+    tables: dict[str, Any] = {}
+    for name, path in zip(names, files, strict=True):
+        try:
+            tables[name] = load_daily([path], options)
+        except InputError as error:
+            tables[name] = error
+    if all(isinstance(table, InputError) for table in tables.values()):
+        raise tables[names[0]]
+    return tables
+
+
+def _is_wide(table: "pd.DataFrame", options: DataOptions) -> bool:
+    """Whether each column is an asset. In a long file, --column named the measure to spread."""
+    return (options.column or "rv") not in table and "m" not in table and table.shape[1] > 1
+
+
+def _fit_one(data: Any, specs: list[str], how: dict, output: Path | None, json: bool) -> int:
+    from rvjax.data.writing import write_table
+    from rvjax.estimation.comparison import comparison_table, fit_each
+    from rvjax.reporting.fits import comparison_summary, fit_document
+
+    fits = fit_each(data, specs, **how)
+    first, several = fits[0], len(fits) > 1
+    if json:
+        documents = {fit.spec: fit_document(fit) for fit in fits}
+        show_json({"fits": documents} if several else documents[first.spec])
+    else:
+        show(comparison_summary(fits) if several else first.summary())
+    if output and several:
+        write_table(comparison_table(fits), output)
+    elif output and first.status != "failed":
+        first.save(output)
+    return int(any(fit.status == "failed" for fit in fits))
+
+
+def _fit_many(data: Any, spec: str, how: dict, output: Path | None, json: bool) -> int:
+    import pandas as pd
+
+    from rvjax.data.writing import write_table
+    from rvjax.estimation.many import fit_many
+    from rvjax.reporting.fits import fit_document
+
+    fits = fit_many(data, spec, **how | ({} if isinstance(data, dict) else {"column": None}))
+    if not fits.nobs.any():
+        raise InputError(fits.notes.iloc[0][-1])
+    if json:
+        show_json({"fits": {name: fit_document(fit) for name, fit in fits.items()}})
+    else:
+        show(fits.summary())
+    if output:
+        columns = [fits.params, fits.std_err.add_suffix("_std_err"), fits.loglik, fits.nobs]
+        table = pd.concat([*columns, fits.status, fits.notes.map(" ".join)], axis=1)
+        write_table(table.rename_axis("series"), output)
+    return int(fits.status.eq("failed").any())

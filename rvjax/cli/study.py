@@ -1,0 +1,49 @@
+"""rvjax study: a Monte Carlo study of the estimator."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from rvjax.cli.fit import Covariance, Flag
+from rvjax.cli.output import show, show_json
+from rvjax.cli.truth import TruthOptions, named_values
+
+
+def study(
+    *,
+    options: TruthOptions | None = None,
+    reps: int = 1000,
+    spec: str | None = None,
+    fixed: str = "",
+    cov: Covariance = "auto",
+    lags: int | None = None,
+    output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
+    json: Flag = False,
+) -> int:
+    """Simulate many series from a model, fit each, and summarise the estimates.
+
+    Args:
+        reps: The number of replications.
+        spec: The model to fit. The default is the one that is simulated.
+        fixed: Parameters to hold in each fit, as in kappa4=0.
+        cov: How the standard errors behind the coverage are computed.
+        lags: The number of lags for newey-west.
+        output: Write each replication's estimates to this CSV or Parquet file.
+        json: Print one JSON document.
+    """
+    from rvjax.data.writing import write_table
+    from rvjax.reporting.studies import study_document, study_summary
+    from rvjax.studies.montecarlo import monte_carlo
+
+    options = options or TruthOptions()
+    how = {"spec": spec, "fixed": named_values(fixed, "--fixed"), "cov": cov, "lags": lags}
+    sizes = options.days, options.m, reps, options.seed
+    result = monte_carlo(options.truth(), *sizes, **how, **options.laws())
+    if json:
+        show_json(study_document(result))
+    else:
+        show(study_summary(result))
+    if output:
+        write_table(result.estimates.join([result.loglik, result.status]), output)
+    return int(result.status.eq("failed").all())

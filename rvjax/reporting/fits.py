@@ -1,0 +1,119 @@
+"""What is shown of one fit, of many, and of several models."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rvjax.estimation.comparison import comparison_table
+from rvjax.estimation.many import Fits, status_counts
+from rvjax.estimation.result import Fit
+from rvjax.reporting.text import Summary
+
+_COVARIANCES = {
+    "auto": "sandwich that allows for persistent scores",
+    "hessian": "inverse Hessian",
+    "opg": "outer product of the scores",
+    "sandwich": "sandwich",
+    "newey-west": "Newey-West sandwich",
+}
+_HEADINGS = {"std_err": "std err", "lower": "95% lower", "upper": "95% upper", "p_value": "p-value"}
+
+
+def _span(index: pd.Index) -> list[str]:
+    dated = isinstance(index, pd.DatetimeIndex)
+    return [f"{day:%Y-%m-%d}" if dated else str(day) for day in (index[0], index[-1])]
+
+
+def _dropped(fit: Fit) -> int:
+    return len(fit.data) - fit.nobs + fit._sample.trimmed
+
+
+def _data_facts(fit: Fit) -> dict[str, str]:
+    days = f"{fit.nobs:,} used, {_dropped(fit):,} dropped or missing"
+    return {
+        "Data": f"{fit.data.name}, {' to '.join(_span(fit.data.index))}",
+        "Days": f"{days}; m = {fit.m:,} returns a day",
+    }
+
+
+def _volatility(fit: Fit, annual: float) -> str:
+    """No asset has a volatility of 300% or more for years, and few have less than 3%."""
+    percent, unit = (100 * annual, "decimals") if annual < 3 else (annual, "percentages")
+    days = fit._sample.days_a_year
+    return f"{percent:.3g}% annualised ({days:.0f} days a year, returns taken as {unit})"
+
+
+def fit_summary(fit: Fit) -> Summary:
+    title = f"Stochastic volatility model {fit.spec}, by Gaussian quasi-likelihood"
+    facts = _data_facts(fit) | {"Status": fit.status}
+    if not np.isfinite(fit.loglik):
+        return Summary(title, facts, {}, tuple(fit.notes))
+    plan, derived, dof = fit._plan, fit.derived(), fit._uncertainty.dof
+    method = "" if plan.method == "auto" else f" ({plan.method})"
+    facts |= {
+        "Log-likelihood": f"{fit.loglik:.2f}{method}   AIC {fit.aic:.2f}   BIC {fit.bic:.2f}",
+        "Volatility": _volatility(fit, derived["estimate"]["annual_vol"]),
+        "Errors": _COVARIANCES[plan.cov] + (f"; intervals by t({dof:.0f})" if dof < np.inf else ""),
+    }
+    if plan.fixed:
+        facts["Fixed"] = ", ".join(plan.fixed)
+    tests = {"box_pierce": "Box-Pierce", "ljung_box": "Ljung-Box", "robust": "Robust portmanteau"}
+    labels = {
+        name: f"{name} (days)" if "half_life" in name else name for name in map(str, derived.index)
+    }
+    tables = {
+        "Parameter": pd.concat([fit.params, fit.std_err, fit.conf_int()], axis=1),
+        "Derived": derived.rename(index=labels),
+        "Residual test": fit.residual_tests().rename(index=tests),
+    }
+    tables = {name: table.rename(columns=_HEADINGS) for name, table in tables.items()}
+    return Summary(title, facts, tables, tuple(fit.notes))
+
+
+def fits_summary(fits: Fits) -> Summary:
+    tables = {
+        "Estimates": pd.concat([fits.params, fits.loglik, fits.nobs, fits.status], axis=1),
+        "Standard errors": fits.std_err,
+    }
+    notes = tuple(f"{name}: {note}" for name, notes in fits.notes.items() for note in notes)
+    facts = {"Status": status_counts(fits.status), "Errors": _COVARIANCES[fits._plan.cov]}
+    return Summary(f"The model {fits.spec} on {len(fits):,} series", facts, tables, notes)
+
+
+def comparison_summary(fits: Sequence[Fit]) -> Summary:
+    table = comparison_table(fits)
+    likelihood = table.columns.get_loc("loglik")
+    tables = {
+        "Estimates": table.iloc[:, :likelihood].map(lambda x: "" if np.isnan(x) else x),
+        "Fit": table[["loglik", "aic", "bic", "box_pierce", "status"]],
+        "Moments of RV": table.filter(regex="^(fitted|sample)_"),
+    }
+    tables["Fit"] = tables["Fit"].rename(columns={"box_pierce": "Box-Pierce"})
+    notes = tuple(f"{fit.spec}: {note}" for fit in fits for note in fit.notes)
+    return Summary(f"{len(fits)} models compared", _data_facts(fits[0]), tables, notes)
+
+
+def fit_document(fit: Fit) -> dict[str, Any]:
+    """A fit as plain data, for JSON."""
+    first, last = _span(fit.data.index)
+    document = {
+        "spec": fit.spec,
+        "m": fit.m,
+        "nobs": fit.nobs,
+        "dropped": _dropped(fit),
+        "first": first,
+        "last": last,
+        "status": fit.status,
+        "loglik": fit.loglik,
+        "aic": fit.aic,
+        "bic": fit.bic,
+        "params": fit.params.to_dict(),
+        "std_err": fit.std_err.to_dict(),
+        "conf_int": fit.conf_int().to_dict("index"),
+    }
+    if np.isfinite(fit.loglik):
+        document["derived"] = fit.derived().to_dict("index")
+        document["residual_tests"] = fit.residual_tests().to_dict("index")
+    return document | {"notes": fit.notes}

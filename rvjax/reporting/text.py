@@ -1,0 +1,54 @@
+"""Summaries as plain text."""
+
+import textwrap
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+WIDTH = 88
+
+
+def number(value: Any) -> str:
+    """A cell of a table: four significant digits, or two decimals for a large number."""
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.2f}" if 100 <= abs(value) < 1e7 else f"{value:.4g}"
+
+
+def table_text(table: pd.DataFrame) -> str:
+    """Aligned columns, with the name of the index above the labels."""
+    labels = [str(table.index.name or ""), *map(str, table.index)]
+    columns = [[str(name), *map(number, values.tolist())] for name, values in table.items()]
+    lines = [label.ljust(max(map(len, labels))) for label in labels]
+    for cells in columns:
+        width = max(map(len, cells)) + 3
+        lines = [line + cell.rjust(width) for line, cell in zip(lines, cells, strict=True)]
+    return "\n".join(lines)
+
+
+def notes_text(notes: Iterable[str]) -> str:
+    wrap = textwrap.TextWrapper(WIDTH, "- ", "  ", break_long_words=False, break_on_hyphens=False)
+    return "\n".join(map(wrap.fill, notes))
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """A result as people read it. `print` it."""
+
+    title: str
+    facts: Mapping[str, str]
+    tables: Mapping[str, pd.DataFrame]
+    notes: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        width = max(map(len, self.facts), default=0) + 2
+        facts = [f"{name:{width}}{value}" for name, value in self.facts.items()]
+        parts = ["\n".join([self.title, "=" * len(self.title), *facts])]
+        parts += [table_text(table.rename_axis(name)) for name, table in self.tables.items()]
+        if self.notes:
+            parts.append(f"Notes\n{notes_text(self.notes)}")
+        return "\n\n".join(parts)
+
+    __repr__ = __str__

@@ -1,0 +1,69 @@
+"""`monte_carlo`: simulate many series from one model, and fit each."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rvjax.errors import InputError, whole_number
+from rvjax.estimation.batch import Estimates
+from rvjax.estimation.plan import concrete, in_order, make_plan
+from rvjax.estimation.space import Space
+from rvjax.execution.chunks import map_chunks, split
+from rvjax.models.model import Model
+from rvjax.models.moments import MAX_DAYS
+from rvjax.simulation.laws import checked_laws
+from rvjax.studies.design import Design
+from rvjax.studies.study import Study
+
+MAX_REPS = 100_000_000
+
+
+def monte_carlo(
+    model: Model,
+    n: int,
+    m: int,
+    reps: int = 1000,
+    seed: int = 0,
+    *,
+    spec: str | Model | None = None,
+    fixed: Mapping[str, float] | None = None,
+    cov: str = "auto",
+    lags: int | None = None,
+    method: str = "auto",
+    progress: bool = True,
+    **laws: Any,
+) -> Study:
+    """Simulate `reps` series of `n` days from `model`, and fit each by the global search.
+
+    Replication i is `simulate(jax.random.fold_in(jax.random.key(seed), i), ...)` in float64.
+
+    Args:
+        model: The truth. No fit starts from it.
+        n: The number of days in each series.
+        m: The number of returns a day.
+        reps: The number of replications.
+        seed: A whole number.
+        spec: The model to fit. The default is the form of the truth.
+        fixed, cov, lags, method: As in `fit`.
+        progress: Show a bar on a terminal or in a notebook.
+        laws: The options of `simulate`, such as variance= and jumps=.
+    """
+    truth = concrete(model)
+    plan = make_plan(spec or truth, fixed=fixed, cov=cov, lags=lags, method=method)
+    if spec is None:
+        plan = plan.without_start()
+    if Space.of(in_order(truth)) == Space.of(in_order(plan.space.form)):
+        truth = in_order(truth, plan.fixed)
+    n, m = whole_number("n", n, most=MAX_DAYS), whole_number("m", m)
+    if n < plan.least_days:
+        raise InputError(f"n = {n} is too short: {plan.spec} needs {plan.least_days} days or more.")
+    reps = whole_number("reps", reps, most=MAX_REPS)
+    seed = whole_number("seed", seed, least=0, most=2**63 - 1)
+    design = Design(truth, n, m, seed, checked_laws(truth, m, **laws), plan)
+
+    estimates = Estimates.failed(reps, len(plan.names))
+    chunks = [(rows,) for rows in split(np.arange(reps), design.shape.rows)]
+    for rows, part in map_chunks(design.estimates, chunks, "Replications", progress):
+        estimates.put(rows, part)
+    return Study(design, estimates, progress)

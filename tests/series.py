@@ -1,0 +1,40 @@
+"""Series that several tests share."""
+
+from functools import cache
+
+import jax
+import numpy as np
+import pandas as pd
+
+import rvjax as rj
+
+ONE = rj.Model(0.5, [rj.OU(0.0625, 0.1)])
+TWO = rj.Model(0.5, [rj.OU(0.09, 0.03), rj.OU(0.1, 1.0)], kappa4=0.13)
+
+
+@cache
+def _simulated(which, seed):
+    days = rj.simulate(jax.random.key(seed), {"one": ONE, "two": TWO}[which], 1500, 48)
+    dates = pd.bdate_range("2015-01-05", periods=1500, name="date")
+    return pd.DataFrame(jax.device_get(days)._asdict(), dates).assign(m=48)
+
+
+def daily(which="one", seed=0):
+    """1,500 days at m = 48, laid out as `rj.realized` would."""
+    return _simulated(which, seed).copy()
+
+
+def real_series(data_dir):
+    """Every daily series of variance in the real data, with its m."""
+    found = {}
+    for name, session in (("eurusd", "fx"), ("ethusd", "24h")):
+        prices = rj.read_prices(data_dir / f"{name}_1min.parquet")
+        found[name] = rj.realized(prices, "5min", session)["rv"].to_numpy(), 288
+    spx, spy = (pd.read_csv(data_dir / f"{name}_daily.csv") for name in ("spx", "spy"))
+    for name in ("rv5", "bv", "rk_parzen", "medrv", "rsv"):
+        found[f"spx {name}"] = spx[name].to_numpy(), 78
+    for name in spy.filter(regex="^(RV|BPV|medRV|RK)"):
+        found[f"spy {name}"] = spy[name].to_numpy(), 390 if name.endswith("1") else 78
+    for name, rv in pd.read_csv(data_dir / "indices_rv5.csv", index_col=0).items():
+        found[name] = np.asarray(rv), 78
+    return found

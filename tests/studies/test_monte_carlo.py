@@ -1,0 +1,67 @@
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from series import ONE, TWO
+
+import rvjax as rj
+
+
+@pytest.fixture(scope="module")
+def study():
+    return rj.monte_carlo(ONE, n=500, m=48, reps=200, seed=3)
+
+
+def test_a_replication_is_the_fit_of_its_own_series(study):
+    rv = rj.simulate(jax.random.fold_in(jax.random.key(3), 137), ONE, 500, 48).rv
+    fit = rj.fit(rv, "ou", m=48)
+    assert_allclose(study.estimates.loc[137], fit.params, rtol=1e-6)
+    assert_allclose(study.std_err.loc[137], fit.std_err, rtol=1e-5)
+
+
+@pytest.mark.parametrize("reps", [1, 37])
+def test_replications_do_not_depend_on_their_number(study, reps):
+    assert rj.monte_carlo(ONE, 500, 48, reps, 3).estimates.equals(study.estimates[:reps])
+    assert rj.monte_carlo(ONE, 500, 48, reps, 4).estimates.ne(study.estimates[:reps]).all(axis=None)
+
+
+def test_summaries(study):
+    lam, row = study.estimates["lam_1"].to_numpy(), study.summary().loc["lam_1"]
+    lower, upper = study.conf_int()["lam_1"].to_numpy().T
+    assert_allclose(row["bias"], lam.mean() - 0.1)
+    assert_allclose(row["rmse"], np.sqrt(np.mean((lam - 0.1) ** 2)))
+    assert_allclose(row["coverage"], np.mean((lower < 0.1) & (upper > 0.1)))
+    assert_allclose(study.quantiles([0.1, 0.9])["lam_1"], np.quantile(lam, [0.1, 0.9]))
+    resampled = np.random.default_rng(0).choice(lam, (2000, 200))
+    assert_allclose(row["bias_mc_err"], resampled.mean(axis=1).std(), rtol=0.1)
+    assert_allclose(row["rmse_mc_err"], np.std(np.mean((resampled - 0.1) ** 2, 1) ** 0.5), rtol=0.1)
+    median_error = study.quantile_errors([0.5]).loc[0.5, "lam_1"]
+    assert_allclose(median_error, np.median(resampled, axis=1).std(), rtol=0.4)
+
+
+def test_errors_are_not_computed_unasked():
+    study = rj.monte_carlo(ONE, 500, 48, 5)
+    _ = study.quantiles(), study.status, repr(study)
+    assert "_uncertainty" not in vars(study)
+
+
+def test_another_spec_and_boundary_fits_are_counted():
+    study = rj.monte_carlo(ONE, 500, 48, 40, spec="ou+levy")
+    at_zero = study.estimates["kappa4"].eq(0)
+    assert 5 < at_zero.sum() < 35
+    assert study.status.eq("boundary").equals(at_zero)
+    assert study.summary().loc["kappa4", ["truth", "on_bound"]].tolist() == [0, at_zero.sum()]
+    assert f"{at_zero.sum()} boundary" in repr(study)
+
+
+def test_the_truth_is_sorted_as_the_fits_are():
+    study = rj.monte_carlo(rj.Model(0.5, TWO.factors[::-1], 0.13), 1500, 48, 2)
+    assert study.truth.to_dict() == TWO.params
+
+
+@pytest.mark.parametrize(
+    "options", [{"n": 5}, {"m": 0}, {"reps": 0}, {"seed": -1}, {"spec": "x"}, {"variance": "x"}]
+)
+def test_bad_input(options):
+    with pytest.raises(rj.InputError):
+        rj.monte_carlo(ONE, **{"n": 500, "m": 48} | options)
