@@ -12,7 +12,12 @@ ERRORS = 4.5  # standard errors
 
 @cache
 def _program(n, m, **options):
-    return jax.jit(jax.vmap(lambda key, model: rj.simulate(key, model, n, m, **options), (0, None)))
+    def one(key, model):
+        days = rj.simulate(key, model, n, m, **options)
+        unused = {"rq", "log_price"} & set(days._fields)  # which then need no compiling
+        return days._replace(**dict.fromkeys(unused))
+
+    return jax.jit(jax.vmap(one, (0, None)))
 
 
 def replicate(models, n, m, reps, **options):

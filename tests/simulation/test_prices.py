@@ -24,7 +24,7 @@ def test_each_levy_process_has_the_models_fourth_cumulant(jumps):
 
 
 def test_merton_with_jumps_alone_is_still_between_them():
-    (days,) = replicate([ou(1e-7, 1e-6, kappa4=1.5)], 10, 1, 4000, jump_share=1)
+    (days,) = replicate([ou(1e-7, 1e-6, kappa4=1.5)], 1, 1, 40_000, jump_share=1)
     assert_mean(days.ret == 0, np.exp(-1), 0.01)
 
 

@@ -67,19 +67,16 @@ def test_the_third_cumulant_of_integrated_variance(law, ratio):
 @pytest.mark.parametrize("law", ["gamma-ou", "square-root"])
 def test_a_superposition_across_segments_and_blocks(law):
     model, m = rj.Model(0.5, [rj.OU(0.05, 0.1), rj.OU(0.1, 3.0)]), 700  # two days a block
-    (days,) = replicate([model], 5, m, 1000, variance=law, paths=True)
+    slow = rj.Model(0.5, [rj.OU(0.02, 1e-6), rj.OU(0.18, 1e-6)])
+    days, still = replicate([model, slow], 3, m, 1000, variance=law, paths=True)
     assert_moments(days, model, m, precision=0.1)
+    # The sum is gamma only if the factors share the mean as they share the variance.
+    assert stats.kstest(still.iv[:, 0], stats.gamma(1.25, scale=0.4).cdf).pvalue > 1e-4
     spot = days.interval_iv.reshape(1000, -1) * m
     for lag in (20, 300):
         expected = sum(2 * f.omega2 * -np.expm1(-f.lam * lag / m) for f in model.factors)
         expected -= 2 * sum(f.omega2 * f.lam for f in model.factors) / (3 * m)  # from averaging
         assert_mean((spot[:, lag:] - spot[:, :-lag]) ** 2, expected, 0.07)
-
-
-def test_factors_share_the_mean_as_they_share_the_variance():
-    model = rj.Model(0.5, [rj.OU(0.02, 1e-6), rj.OU(0.18, 1e-6)])
-    (days,) = replicate([model], 1, 1, 20_000)
-    assert stats.kstest(days.iv[:, 0], stats.gamma(1.25, scale=0.4).cdf).pvalue > 1e-4
 
 
 @pytest.mark.parametrize("variance", [1e-4, 0.3, 5.0])
