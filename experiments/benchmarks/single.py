@@ -44,7 +44,7 @@ def long_memory() -> None:
 
 def command_line(folder: str) -> None:
     command = ["-m", "rvjax", "fit", PRICES, "--every", "5min", "--session", "fx"]
-    cache = {"JAX_COMPILATION_CACHE_DIR": folder}
+    cache = {"RVJAX_CACHE": folder}
     first = in_new_process(*command, env=cache)[0]
     ours, theirs = in_turns(
         lambda: in_new_process(*command, env=cache),

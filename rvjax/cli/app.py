@@ -1,5 +1,6 @@
 """The entry point: it registers the subcommands and turns bad input into exit status 2."""
 
+import gc
 import os
 import sys
 from importlib.metadata import version
@@ -38,10 +39,12 @@ def run(arguments: list[str]) -> int:
 
 def main() -> None:
     keep_compilations()
+    gc.set_threshold(100_000)  # collecting during imports and at exit is a tenth of a short run
     try:
         status = run(sys.argv[1:])
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 0
+    gc.freeze()
     sys.exit(status)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
+from rvjax.cli.cache import loading_jax
 from rvjax.cli.inputs import DataOptions, load_daily
 from rvjax.cli.output import check_not_input, show, show_json
 from rvjax.cli.truth import named_values
@@ -24,6 +25,7 @@ def fit(
     options: DataOptions | None = None,
     join: Flag = False,
     fixed: str = "",
+    objective: Literal["gaussian", "qlike"] = "gaussian",
     cov: Covariance = "auto",
     lags: int | None = None,
     method: Literal["auto", "kalman", "durbin", "whittle"] = "auto",
@@ -38,21 +40,19 @@ def fit(
             between them, are compared.
         join: Take the files as parts of one asset.
         fixed: Parameters to hold, as in kappa4=0,lam_1=0.01.
+        objective: The Gaussian quasi-likelihood, or the QLIKE loss of one-day forecasts.
         cov: How standard errors are computed.
         lags: The number of lags for newey-west.
         method: How the likelihood is computed.
         output: Save one fit as JSON for rj.load, or the table of several as CSV or Parquet.
         json: Print one JSON document.
     """
-    from rvjax.models.specs import form_of
-
     specs, options = model.split(","), options or DataOptions()
-    for spec in specs:  # a misspelt one need not wait for a large file
-        form_of(spec)
     check_not_input(output, files)
     how = {"fixed": named_values(fixed, "--fixed"), "cov": cov, "lags": lags, "method": method}
-    how["m"], how["column"] = options.m, options.column
-    data = load_daily(files, options) if join or len(files) < 2 else _each_file(files, options)
+    how |= {"objective": objective, "m": options.m, "column": options.column}
+    with loading_jax():
+        data = load_daily(files, options) if join or len(files) < 2 else _each_file(files, options)
     if isinstance(data, dict) or _is_wide(data, options):
         if len(specs) > 1:
             raise InputError("Compare models on one series. Give one file, and choose a --column.")

@@ -11,8 +11,7 @@ from rvjax.estimation.panel import Panel
 from rvjax.estimation.plan import Plan, movable
 from rvjax.estimation.problem import band_count
 from rvjax.estimation.queue import Minimum
-from rvjax.estimation.search import explore, refine
-from rvjax.execution.chunks import compiling_once
+from rvjax.estimation.search import contender_count, explore, refine
 from rvjax.kernels.dense import MAX_DENSE_DAYS
 from rvjax.kernels.levinson import MAX_DURBIN_DAYS
 from rvjax.models.likelihood import Route
@@ -128,6 +127,10 @@ def estimate_chunk(plan: Plan, panel: Panel, shape: Shape) -> Estimates:
         estimates.flat[:, at] = np.isnan(noise)
         if "xi" not in plan.fixed:
             estimates.flat[:, 0] |= np.isnan(noise)
+    if plan.objective == "qlike":
+        from rvjax.estimation.qlike import refit_by_qlike
+
+        estimates = refit_by_qlike(plan, panel, shape, estimates, box)
     return _by_rising_rate(plan, estimates)
 
 
@@ -135,17 +138,15 @@ def _search(plan: Plan, shape: Shape, y: np.ndarray, about: tuple, start: np.nda
     space, bands = plan.space, band_count(plan.space)
     about = tuple(padded(column, shape.rows) for column in about)
     real = np.arange(shape.rows) < len(y)
+    given = padded(start, shape.rows)[:, None], real[:, None] & (plan.start is not None)
+    exact = space, shape.route, shape.lanes, plan.optimizer, padded(y, shape.rows, shape.days)
     contenders = None
     if plan.global_search:
-        power = padded(band_power(y, bands), shape.rows)
+        size = (shape.rows, contender_count(space), len(space.names))
+        refine.prepare(*exact, *about, given, (np.zeros(size), np.zeros(size[:2], bool)))
         length = 0 if is_markov(space.form) else shape.days
-        with compiling_once((explore, space, length, shape.rows)):
-            contenders = explore(space, length, power, *about, real)
-    given = padded(start, shape.rows)[:, None], real[:, None] & (plan.start is not None)
-    y = padded(y, shape.rows, shape.days)
-    with compiling_once((refine, space, shape, plan.global_search, id(plan.optimizer))):
-        options = (space, shape.route, shape.lanes, plan.optimizer)
-        found = refine(*options, y, *about, given, contenders)
+        contenders = explore(space, length, padded(band_power(y, bands), shape.rows), *about, real)
+    found = refine(*exact, *about, given, contenders)
     return Minimum(*(column[: real.sum()] for column in jax.device_get(found)))
 
 

@@ -6,8 +6,10 @@ from typing import Any
 import pandas as pd
 
 from rvjax.errors import InputError
-from rvjax.estimation.fitting import fit
+from rvjax.estimation.fitting import fit_sample
+from rvjax.estimation.plan import make_plan
 from rvjax.estimation.result import Fit
+from rvjax.estimation.sample import sample_of
 from rvjax.models.model import Model, check_names
 from rvjax.models.specs import form_of, spec_of
 
@@ -21,7 +23,13 @@ def compare(data: Any, specs: str | Sequence[str | Model], **options: Any) -> pd
 
 
 def fit_each(
-    data: Any, specs: Any, fixed: Mapping[str, float] | None = None, **options: Any
+    data: Any,
+    specs: Any,
+    *,
+    fixed: Mapping[str, float] | None = None,
+    m: int | None = None,
+    column: Any = None,
+    **options: Any,
 ) -> list[Fit]:
     specs = specs.split(",") if isinstance(specs, str) else specs
     specs = [specs] if isinstance(specs, Model) else list(specs)
@@ -30,10 +38,12 @@ def fit_each(
     if not names or len(set(names)) < len(names):
         raise InputError(f'Give each spec once, as in ["ou", "2ou+levy"], not {names}.')
     check_names([name for name in fixed if all(name not in f.params for f in forms)], forms[-1])
-    return [
-        fit(data, spec, fixed={k: x for k, x in fixed.items() if k in form.params}, **options)
+    plans = [
+        make_plan(spec, fixed={k: x for k, x in fixed.items() if k in form.params}, **options)
         for spec, form in zip(specs, forms, strict=True)
     ]
+    sample = sample_of(data, m, column)
+    return [fit_sample(plan, sample, errors_follow=True) for plan in plans]
 
 
 def comparison_table(fits: Sequence[Fit]) -> pd.DataFrame:

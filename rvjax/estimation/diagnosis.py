@@ -61,10 +61,10 @@ def _flat(fit: "Fit") -> Iterator[str]:
     unknown = fit._uncertainty.unknown.copy()
     if fit._plan.needs_noise_var and fit._estimates.flat[fit._plan.names.index("noise_var")]:
         unknown &= ~fit.params.index.isin(["xi", "noise_var"])
-    if unknown.any():
+    if names := ", ".join(fit.params.index[unknown]):
         yield (
-            f"The likelihood is flat in a direction that moves {', '.join(fit.params.index[unknown])}"
-            ", so these have no standard error. Try a smaller model, or fix one of them."
+            f"The likelihood is flat in a direction that moves {names}, so these have no "
+            "standard error. Try a smaller model, or fix one of them."
         )
 
 

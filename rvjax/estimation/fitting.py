@@ -7,6 +7,7 @@ import jax
 
 from rvjax.errors import InputError
 from rvjax.estimation.batch import estimate_chunk, shape_for
+from rvjax.estimation.derivatives import prepare_derivatives
 from rvjax.estimation.panel import faults
 from rvjax.estimation.plan import Plan, make_plan
 from rvjax.estimation.result import Fit
@@ -22,6 +23,7 @@ def fit(
     column: Any = None,
     fixed: Mapping[str, float] | None = None,
     start: Model | None = None,
+    objective: str = "gaussian",
     cov: str = "auto",
     lags: int | None = None,
     method: str = "auto",
@@ -38,6 +40,8 @@ def fit(
         column: The column to fit. The default is `rv`, or the only one.
         fixed: Parameters to hold at given values, by name.
         start: A model to climb from, besides the maxima that the global search finds.
+        objective: "gaussian", or "qlike" for the parameters whose one-day forecasts have the
+            least QLIKE loss, which is the better choice for forecasting.
         cov: "auto", which allows for persistent scores; "hessian", "opg", "sandwich" or
             "newey-west".
         lags: The number of lags for "newey-west". The default is 4 (n/100)^(2/9).
@@ -49,6 +53,7 @@ def fit(
         spec,
         fixed=fixed,
         start=start,
+        objective=objective,
         method=method,
         cov=cov,
         lags=lags,
@@ -64,9 +69,11 @@ def fault_of(plan: Plan, sample: Sample) -> str | None:
     return faults(sample.panel, plan, lambda _, day: day_name(index, day), signed).get(0)
 
 
-def fit_sample(plan: Plan, sample: Sample) -> Fit:
+def fit_sample(plan: Plan, sample: Sample, errors_follow: bool = False) -> Fit:
     if fault := fault_of(plan, sample):
         raise InputError(fault)
     shape = shape_for(plan, len(sample.rv), sample.rv.hasnans, many=False)
     with jax.enable_x64(True):
+        if errors_follow:
+            prepare_derivatives(plan, shape)
         return Fit(plan, sample, estimate_chunk(plan, sample.panel, shape).take(0))

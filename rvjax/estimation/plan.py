@@ -32,6 +32,7 @@ class Plan:
     start: Model | None = None
     global_search: bool = True
     optimizer: Any = None
+    objective: str = "gaussian"
 
     @property
     def names(self) -> list[str]:
@@ -71,6 +72,7 @@ def make_plan(
     *,
     fixed: Mapping[str, float] | None = None,
     start: Model | None = None,
+    objective: str = "gaussian",
     method: str = "auto",
     cov: str = "auto",
     lags: int | None = None,
@@ -100,7 +102,12 @@ def make_plan(
     _check_units(form)
     lags = None if lags is None else whole_number("lags", lags, least=0, most=MAX_DAYS)
     cov = one_of("cov", cov, COVARIANCES)
-    return Plan(Space.of(form), fixed, method, cov, lags, start, global_search, optimizer)
+    if one_of("objective", objective, ("gaussian", "qlike")) == "qlike" and (
+        method not in ("auto", "kalman") or optimizer or cov in ("hessian", "opg")
+    ):
+        raise InputError('objective="qlike" takes no method or optimizer, and needs a robust cov.')
+    search = start, global_search, optimizer, objective
+    return Plan(Space.of(form), fixed, method, cov, lags, *search)
 
 
 def concrete(model: Model) -> Model:

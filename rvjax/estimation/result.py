@@ -3,7 +3,7 @@
 import os
 from functools import cached_property
 from math import log
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -142,6 +142,18 @@ class Fit:
         ahead = self._smoothed(horizon, "iv", False).iloc[-horizon:, :2]
         steps = pd.RangeIndex(1, horizon + 1, name="step")
         return pd.DataFrame(ahead.to_numpy(), steps, ["iv", "iv_mse"])
+
+    def update(self, new_days: Any) -> "Fit":
+        """This fit with later days filtered, and its parameters and errors unchanged."""
+        from rvjax.estimation.updating import updated
+
+        return updated(self, new_days)
+
+    def plot(self) -> Any:
+        """A one-page overview, as a matplotlib figure."""
+        from rvjax.reporting.plots import overview
+
+        return overview(self)
 
     def summary(self) -> "Summary":
         from rvjax.reporting.fits import fit_summary

@@ -10,9 +10,10 @@ from jaxtyping import Array, Bool, Float
 
 from rvjax.estimation.bands import layout
 from rvjax.estimation.problem import Problem, band_count, band_point, exact_point
-from rvjax.estimation.queue import Minimum, minimise
+from rvjax.estimation.queue import minimise
 from rvjax.estimation.space import Space
 from rvjax.estimation.transforms import to_real
+from rvjax.execution.programs import program
 from rvjax.models.likelihood import Route
 
 TOLERANCE = 1e-9  # on the gain in log-likelihood that a further step promises
@@ -60,11 +61,15 @@ def starts_for(space: Space, problem: Problem) -> Float[Array, "starts p"]:
     return jnp.concatenate([design, far])
 
 
+def contender_count(space: Space) -> int:
+    return 2 + len(space.names) // 2
+
+
 def _problems(space: Space, data: Array, days: Array, m: Array, *rest: Array) -> Problem:
     return Problem(data, m, jax.vmap(partial(layout, number=band_count(space)))(days), *rest)
 
 
-@jax.jit(static_argnums=(0, 1))
+@program(static=2)
 def explore(space: Space, length: int, power: Array, *about: Array) -> Starts:
     """The distinct maxima of each series' band likelihood, and which are worth refining.
 
@@ -80,7 +85,7 @@ def explore(space: Space, length: int, power: Array, *about: Array) -> Starts:
 
     def contenders(z: Array, value: Array) -> tuple[Array, Array]:
         chosen, values, floor = [], [], -jnp.inf
-        for _ in range(2 + len(space.names) // 2):
+        for _ in range(contender_count(space)):
             remaining = jnp.where(value > floor, value, jnp.inf)
             chosen.append(z[jnp.argmin(remaining)])
             values.append(remaining.min())
@@ -90,11 +95,9 @@ def explore(space: Space, length: int, power: Array, *about: Array) -> Starts:
     return jax.vmap(contenders)(found.z, found.value)
 
 
-@jax.jit(static_argnums=(0, 1, 2, 3))
-def refine(
-    space: Space, route: Route, lanes: int, optimizer: Any, y: Array, *about: Any
-) -> Minimum:
-    """The maximum of the exact likelihood from each start.
+@program(static=4)
+def refine(space: Space, route: Route, lanes: int, optimizer: Any, y: Array, *about: Any) -> tuple:
+    """The maximum of the exact likelihood from each start, as the fields of a `Minimum`.
 
     `about` is as in `explore`, but ends with the user's `Starts` and those of `explore`, or None.
     """
@@ -103,5 +106,6 @@ def refine(
     if optimizer is not None:
         from rvjax.estimation.optax_search import minimise_with
 
-        return minimise_with(optimizer, space, route, problems, starts, wanted)
-    return minimise(partial(exact_point, space, route), problems, starts, wanted, lanes, TOLERANCE)
+        return tuple(minimise_with(optimizer, space, route, problems, starts, wanted))
+    objective = partial(exact_point, space, route)
+    return tuple(minimise(objective, problems, starts, wanted, lanes, TOLERANCE))

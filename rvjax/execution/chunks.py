@@ -1,10 +1,8 @@
 """Chunks of work on every core."""
 
 import os
-import threading
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
 from typing import TypeVar
 
 import jax
@@ -13,9 +11,6 @@ import numpy as np
 from rvjax.execution.progress import progress_bar
 
 Result = TypeVar("Result")
-
-_compiled: set[Hashable] = set()
-_compiling: dict[Hashable, threading.Lock] = {}
 
 
 def cores() -> int:
@@ -55,15 +50,3 @@ def map_chunks(
                 advance(len(future.result()[0]))
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def compiling_once(program: Hashable) -> Iterator[None]:
-    """Let one thread make the first call of a program, which each would otherwise compile."""
-    if program not in _compiled:
-        with _compiling.setdefault(program, threading.Lock()):
-            if program not in _compiled:
-                yield
-                _compiled.add(program)
-                return
-    yield

@@ -2,6 +2,7 @@
 
 from math import factorial
 
+import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array
@@ -10,6 +11,7 @@ _SERIES_BELOW = 0.1
 _SERIES = [(-1) ** k / factorial(k + 2) for k in range(10)]
 
 
+@jax.jit
 def decay_integrals(x: ArrayLike) -> tuple[Array, Array]:
     """(1 − e^(−x)) / x and (e^(−x) − 1 + x) / x²: e^(−xu) integrated once and twice over (0, 1)."""
     x = jnp.asarray(x)

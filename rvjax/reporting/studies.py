@@ -11,7 +11,8 @@ def study_summary(study: Study) -> Summary:
     design, table = study._design, study.summary()
     facts = {
         "Truth": repr(design.truth),
-        "Series": f"{len(study.status):,} of {design.n:,} days, m = {design.m:,}, seed {design.seed}",
+        "Series": f"{len(study.status):,} of {design.n:,} days, m = {design.m:,}",
+        "Seed": str(design.seed),
         "Status": status_counts(study.status),
     }
     quantiles = study.quantiles().T.join(study.quantile_errors().T.add_suffix("_mc_err"))

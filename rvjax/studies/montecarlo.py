@@ -7,13 +7,13 @@ import numpy as np
 
 from rvjax.errors import InputError, whole_number
 from rvjax.estimation.batch import Estimates
+from rvjax.estimation.design import Design
 from rvjax.estimation.plan import concrete, in_order, make_plan
 from rvjax.estimation.space import Space
 from rvjax.execution.chunks import map_chunks, split
 from rvjax.models.model import Model
 from rvjax.models.moments import MAX_DAYS
 from rvjax.simulation.laws import checked_laws
-from rvjax.studies.design import Design
 from rvjax.studies.study import Study
 
 MAX_REPS = 100_000_000

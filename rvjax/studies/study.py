@@ -9,10 +9,10 @@ import pandas as pd
 from rvjax.errors import InputError
 from rvjax.estimation.batch import Estimates
 from rvjax.estimation.covariance import Uncertainty
+from rvjax.estimation.design import Design
 from rvjax.estimation.intervals import check_level, interval_table
 from rvjax.estimation.many import status_counts
 from rvjax.execution.chunks import map_chunks, split
-from rvjax.studies.design import Design
 
 
 class Study:

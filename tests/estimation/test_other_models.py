@@ -44,9 +44,9 @@ def test_the_noise_variance_comes_from_ac1_or_is_unidentified():
     table = daily()
     table["rv"] += 2 * 48 * 1e-3
     table["ac1"] -= 47 * 1e-3
-    fit = rj.fit(table, "ou+noise")
+    fit = rj.fit(table, "ou+noise", cov="sandwich")
     assert_allclose(fit.params["noise_var"], -table["ac1"].mean() / 47)
-    assert 0.7 < fit.std_err["noise_var"] / (table["ac1"].sem() / 47) < 1.5
+    assert_allclose(fit.std_err["noise_var"], table["ac1"].sem(ddof=0) / 47)
     parts = fit.states()["smoothed"] + fit.states(of="noise")["smoothed"]
     assert_allclose(parts.mean(), table["rv"].mean(), rtol=0.01)
 

@@ -10,7 +10,7 @@ from rvjax.estimation.batch import Estimates, Shape, estimate_chunk, padded, sha
 from rvjax.estimation.covariance import Uncertainty, uncertainties
 from rvjax.estimation.panel import Panel
 from rvjax.estimation.plan import Plan
-from rvjax.execution.chunks import compiling_once
+from rvjax.execution.programs import program
 from rvjax.models.model import Model
 from rvjax.simulation.laws import Laws
 from rvjax.simulation.simulate import run
@@ -18,7 +18,7 @@ from rvjax.simulation.simulate import run
 _AT_ONCE = 16  # series in one call of the simulator
 
 
-@jax.jit(static_argnums=(0, 1, 2))
+@program(static=3)
 def _simulate(
     n: int, m: int, with_ac1: bool, seed: int, reps: Array, model: Model, laws: Laws
 ) -> tuple[Array, Array | None]:
@@ -47,8 +47,7 @@ class Design:
         static, parts = (self.n, self.m, self.plan.needs_noise_var), []
         for first in range(0, len(reps), _AT_ONCE):
             some = padded(reps[first : first + _AT_ONCE], _AT_ONCE)
-            with compiling_once((_simulate, static, jax.tree.structure((self.truth, self.laws)))):
-                parts.append(_simulate(*static, self.seed, some, self.truth, self.laws))
+            parts.append(_simulate(*static, self.seed, some, self.truth, self.laws))
         rv, ac1 = jax.tree.map(lambda *x: np.concatenate(x)[: len(reps)], *parts)
         return Panel(rv, np.full(len(reps), float(self.m)), ac1)
 

@@ -1,0 +1,105 @@
+"""The compiled programs behind the pandas level: each is traced and compiled once.
+
+JAX's own cache keeps compiled code between processes, but finds it only after tracing, which for a
+fit takes longer than all the rest. So where `RVJAX_CACHE` names a folder, as it does on the command
+line, traced programs are kept there too.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from functools import cache, partial
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from rvjax.data.writing import replacing
+from rvjax.errors import InputError
+from rvjax.models.factor import Factor
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+class Program:
+    """`jax.jit` with leading static arguments. Its results must be in built-in containers."""
+
+    def __init__(self, function: Callable[..., Any], static: int) -> None:
+        self._function, self._static = function, static
+        self._ready: dict[Hashable, Callable[..., Any]] = {}
+        self._locks: dict[Hashable, threading.Lock] = {}
+
+    def __call__(self, *args: Any) -> Any:
+        key, leaves = self._signature(args)
+        return self._compiled(key, leaves)(*leaves)
+
+    def prepare(self, *args: Any) -> None:
+        """Start compiling on another core, for a call with such arguments that will follow."""
+        key, leaves = self._signature(args)
+
+        def build() -> None:
+            with suppress(Exception), jax.enable_x64(key[-1]):  # the call itself will raise it
+                self._compiled(key, leaves)
+
+        if key not in self._locks:
+            threading.Thread(target=build).start()
+
+    def _signature(self, args: tuple) -> tuple[tuple, list]:
+        leaves, tree = jax.tree.flatten(args[self._static :])
+        types = tuple(
+            (np.shape(x), np.result_type(x).name, type(x) in (int, float)) for x in leaves
+        )
+        return (args[: self._static], tree, types, jax.enable_x64.value), leaves
+
+    def _compiled(self, key: tuple, leaves: list) -> Callable[..., Any]:
+        with self._locks.setdefault(key, threading.Lock()):  # or each thread would compile it
+            if key not in self._ready:
+                flat = partial(_of_leaves, partial(self._function, *key[0]), key[1])
+                compiled = _jit(_kept(flat, leaves, f"{self._function.__name__} {key!r}"))
+                compiled.lower(*leaves).compile()
+                self._ready[key] = compiled
+        return self._ready[key]
+
+
+def program(static: int) -> Callable[[Callable[..., Any]], Program]:
+    return partial(Program, static=static)
+
+
+def _of_leaves(function: Callable[..., Any], tree: Any, *leaves: Any) -> Any:
+    return function(*jax.tree.unflatten(tree, leaves))
+
+
+def _jit(function: Callable[..., Any]) -> Any:
+    # In jax 0.10 the older CPU emitters compile in half the time, to code that is as fast.
+    older = jax.__version_info__ < (0, 11) and jax.default_backend() == "cpu"
+    options = {"xla_cpu_use_fusion_emitters": False} if older else None
+    return jax.jit(function, compiler_options=options)
+
+
+@cache
+def _installation() -> str:
+    """What a traced program depends on, besides its arguments."""
+    files = [(str(path), path.stat()) for path in sorted(_PACKAGE.rglob("*.py"))]
+    stamps = [(name, stat.st_mtime_ns, stat.st_size) for name, stat in files]
+    return f"{jax.__version__} {jax.default_backend()} {jax.config.values} {stamps}"
+
+
+def _kept(function: Callable[..., Any], leaves: list, name: str) -> Callable[..., Any]:
+    """The function, or its trace from the cache folder if there is one."""
+    folder = os.environ.get("RVJAX_CACHE")
+    others = [c.__name__ for c in Factor.__subclasses__() if not c.__module__.startswith("rvjax.")]
+    if not folder or " at 0x" in name or any(other in name for other in others):
+        return function  # a user's code, such as a factor, can change without our noticing
+    path = Path(folder) / f"trace-{sha256((name + _installation()).encode()).hexdigest()}"
+    with suppress(OSError):
+        stored = path.read_bytes()
+        if stored[:32] == sha256(stored[32:]).digest():
+            return jax.export.deserialize(bytearray(stored[32:])).call
+    traced = jax.export.export(jax.jit(function))(*leaves)
+    with suppress(InputError), replacing(path) as scratch:
+        stored = traced.serialize()
+        scratch.write_bytes(sha256(stored).digest() + stored)
+    return traced.call

@@ -1,0 +1,1 @@
+"""Forecasters, their baselines, backtests and losses."""
