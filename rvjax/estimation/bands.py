@@ -45,7 +45,7 @@ def band_power(y: np.ndarray, number: int) -> np.ndarray:
     """The sum of squared cosine coefficients in each band, for each row of `y`."""
     from scipy.fft import dct
 
-    days, seen = np.count_nonzero(y == y, axis=1), None
+    days = np.count_nonzero(y == y, axis=1)
     power = np.zeros((len(y), number))
     for n in np.unique(days):
         rows = y if (days == n).all() else y[days == n]
@@ -57,6 +57,14 @@ def band_power(y: np.ndarray, number: int) -> np.ndarray:
     return power
 
 
+def complete_band_power(y: Array, number: int) -> Array:
+    """`band_power` on a device, for series without missing days."""
+    n = y.shape[1]
+    band = np.repeat(np.arange(number), np.diff(_edges(n, number, np)).astype(int))
+    squares = jax.scipy.fft.dct(y, norm="ortho") ** 2
+    return jax.ops.segment_sum(squares.T, band, number, indices_are_sorted=True).T
+
+
 def band_variances(model: Model, m: Array, bands: Bands, length: int) -> tuple[Array, Array]:
     """RV's mean, and the variance of a coefficient in the middle of each band.
 
@@ -66,12 +74,12 @@ def band_variances(model: Model, m: Array, bands: Bands, length: int) -> tuple[A
     if not is_markov(model):
         return level.mean, _from_acov(rv_acov(model, m, length - 1), bands.frequency)
     n, h, variance = bands.count.sum(), bands.versine, level.variance
-    ends = jnp.where(h == 0, 1, 2 - h) / n
+    ends, eps = jnp.where(h == 0, 1, 2 - h) / n, 8 * jnp.finfo(h.dtype).eps
     for phi, a in zip(*map(blocks, states(model)), strict=True):
-        whole_span = jnp.exp(n * jnp.log(jnp.maximum(phi, 1e-10)))[..., None]
-        d, phi, a = (1 - phi)[..., None], phi[..., None], a[..., None]
-        gain = 1 / (d * d + 2 * phi * h)
-        term = 2 * a * gain * (d - h - ends * d * d * gain * (1 - bands.parity * whole_span))
+        d, a = jnp.clip(1 - phi, eps, 1 - eps)[..., None], a[..., None]
+        reach = 1 - bands.parity - bands.parity * jnp.expm1(n * jnp.log1p(-d))  # 1 − (−1)^k φ^n
+        gain = 1 / (d * d + 2 * (1 - d) * h)
+        term = 2 * a * gain * (d - h - ends * d * d * gain * reach)
         variance += term.sum(0) if term.ndim > 1 else term
     return level.mean, variance
 

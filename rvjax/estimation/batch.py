@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from rvjax.estimation.bands import band_power
+from rvjax.estimation.inputs import Inputs, Scales, from_host, noise_variance, padded  # noqa: F401
 from rvjax.estimation.panel import Panel
 from rvjax.estimation.plan import Plan, movable
-from rvjax.estimation.problem import band_count
 from rvjax.estimation.queue import Minimum
 from rvjax.estimation.search import contender_count, explore, refine
+from rvjax.execution.devices import chunk_size
 from rvjax.kernels.dense import MAX_DENSE_DAYS
 from rvjax.kernels.levinson import MAX_DURBIN_DAYS
 from rvjax.models.likelihood import Route
@@ -72,82 +72,46 @@ def shape_for(plan: Plan, length: int, gaps: bool, many: bool) -> Shape:
     if not many and plan.has_few_states:
         return Shape(route, max(days, 4096), 1, 1)
     days = days * 3 // 4 if length <= days * 3 // 4 else days
-    if not plan.has_few_states:
-        return Shape(route, days, 1, 1)
-    rows = int(np.clip(2 ** int(log2(2**21 / days) - 2), 8, 1024))
-    return Shape(route, days, rows, min(rows, 32))
-
-
-def padded(array: np.ndarray, rows: int, days: int | None = None) -> np.ndarray:
-    """The array with its first row repeated up to `rows`, and with NaN up to `days`."""
-    if days is None:
-        return np.concatenate([array, np.repeat(array[:1], rows - len(array), axis=0)])
-    full = np.empty((rows, days))
-    kept = min(days, array.shape[1])
-    full[: len(array), :kept], full[:, kept:] = array[:, :kept], np.nan
-    full[len(array) :] = full[0]
-    return full
-
-
-def noise_variance(panel: Panel) -> np.ndarray:
-    """σε² from the first autocovariance of intraday returns (NW, equation 4), or NaN."""
-    if panel.ac1 is None:
-        return np.full(len(panel.m), np.nan)
-    seen = np.isfinite(panel.ac1)
-    count = seen.sum(axis=1) * (panel.m - 1)
-    return -panel.ac1.sum(axis=1, where=seen) / np.where(count > 0, count, np.nan)
+    return Shape(route, days, *(chunk_size(days, plan.has_few_states) if many else (1, 1)))
 
 
 def estimate_chunk(plan: Plan, panel: Panel, shape: Shape) -> Estimates:
     """Fit up to `shape.rows` series, none of which has a fault."""
-    space, (y, mean, spread) = plan.space, panel.standardised()
-    days = panel.extent()[0].astype(float)
-    typical = space.typical(spread, panel.m, np)
-    size = typical * mean[:, None] ** space.units
-
-    start = np.full(size.shape, np.nan)
-    if plan.start is not None:
-        start[:] = list(plan.start.params.values())
-    held = np.tile([plan.fixed.get(name, np.nan) for name in plan.names], (len(y), 1))
-    if plan.needs_noise_var:
-        noise, at = noise_variance(panel), plan.names.index("noise_var")
-        held[:, at] = np.where(np.isnan(noise), np.nan_to_num(start[:, at]), np.maximum(noise, 0))
-    pinned = space.coordinates(held / size, np)[:, None]
-    box = np.where(np.isnan(pinned), space.box(), pinned)
-    start = np.clip(space.coordinates(start / size, np), box[:, 0], box[:, 1])
-
-    found = _search(plan, shape, y, (days, panel.m, typical, box), start)
-    values = space.values(found.z, size[:, None], np)
-    values = np.where(np.isnan(held[:, None]), values, held[:, None])
-    loglik = -found.value - (days * np.log(mean))[:, None]
-    estimates = _best(found, values, loglik, box)
-    if plan.needs_noise_var:
-        noise, at = noise_variance(panel), plan.names.index("noise_var")
-        estimates.side[noise <= 0, at] = -1
-        estimates.flat[:, at] = np.isnan(noise)
-        if "xi" not in plan.fixed:
-            estimates.flat[:, 0] |= np.isnan(noise)
+    inputs, scales = from_host(plan, panel, shape.rows, shape.days)
+    estimates = maximise(plan, shape, inputs, scales, len(panel.m))
     if plan.objective == "qlike":
         from rvjax.estimation.qlike import refit_by_qlike
 
-        estimates = refit_by_qlike(plan, panel, shape, estimates, box)
-    return _by_rising_rate(plan, estimates)
+        box = inputs.box[: len(panel.m)].astype(float)
+        estimates = _by_rising_rate(plan, refit_by_qlike(plan, panel, shape, estimates, box))
+    return estimates
 
 
-def _search(plan: Plan, shape: Shape, y: np.ndarray, about: tuple, start: np.ndarray) -> Minimum:
-    space, bands = plan.space, band_count(plan.space)
-    about = tuple(padded(column, shape.rows) for column in about)
-    real = np.arange(shape.rows) < len(y)
-    given = padded(start, shape.rows)[:, None], real[:, None] & (plan.start is not None)
-    exact = space, shape.route, shape.lanes, plan.optimizer, padded(y, shape.rows, shape.days)
+def maximise(plan: Plan, shape: Shape, inputs: Inputs, scales: Scales, count: int) -> Estimates:
+    """The Gaussian estimates for the first `count` rows. Only they come back from the device."""
+    space, about = plan.space, inputs[2:-1]
+    real = np.arange(shape.rows) < count
+    given = inputs.start, real & (plan.start is not None)
+    exact = space, shape.route, shape.lanes, plan.optimizer, inputs.y, *about, given
     contenders = None
     if plan.global_search:
         size = (shape.rows, contender_count(space), len(space.names))
-        refine.prepare(*exact, *about, given, (np.zeros(size), np.zeros(size[:2], bool)))
+        refine.prepare(*exact, (np.zeros(size, plan.dtype), np.zeros(size[:2], bool)))
         length = 0 if is_markov(space.form) else shape.days
-        contenders = explore(space, length, padded(band_power(y, bands), shape.rows), *about, real)
-    found = refine(*exact, *about, given, contenders)
-    return Minimum(*(column[: real.sum()] for column in jax.device_get(found)))
+        contenders = explore(space, length, max(16, 2 * shape.lanes), inputs.power, *about, real)
+    results = jax.device_get((Minimum(*refine(*exact, contenders)), scales, inputs.box))
+    found, scales, box = jax.tree.map(lambda column: column[:count], results)
+
+    values = space.values(found.z, scales.size[:, None], np)
+    values = np.where(np.isnan(scales.held[:, None]), values, scales.held[:, None])
+    estimates = _best(found, values, scales.loglik_shift[:, None] - found.value, box)
+    if plan.needs_noise_var:
+        at = plan.names.index("noise_var")
+        estimates.side[scales.noise <= 0, at] = -1
+        estimates.flat[:, at] = np.isnan(scales.noise)
+        if "xi" not in plan.fixed:
+            estimates.flat[:, 0] |= np.isnan(scales.noise)
+    return _by_rising_rate(plan, estimates)
 
 
 def _best(found: Minimum, values: np.ndarray, loglik: np.ndarray, box: np.ndarray) -> Estimates:
@@ -178,6 +142,7 @@ def _best(found: Minimum, values: np.ndarray, loglik: np.ndarray, box: np.ndarra
 
 def flat_parameters(information: np.ndarray, free: np.ndarray) -> np.ndarray:
     """Which free parameters move along a direction in which the likelihood is flat."""
+    free = free & np.isfinite(information).all(axis=(1, 2))[:, None]
     matrix = np.where(free[:, None] & free[..., None], information, np.eye(free.shape[1]))
     curvature, directions = np.linalg.eigh(matrix)
     return np.sum(directions**2 * (curvature < FLAT)[:, None], axis=-1) > 1e-3

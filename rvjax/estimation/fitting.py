@@ -29,6 +29,7 @@ def fit(
     method: str = "auto",
     global_search: bool = True,
     optimizer: Any = None,
+    dtype: Any = "float64",
 ) -> Fit:
     """Fit a model to daily RV by Gaussian quasi-maximum likelihood.
 
@@ -48,6 +49,7 @@ def fit(
         method: How the likelihood is computed, as in `loglik`.
         global_search: False finds only the maximum that `start` leads to.
         optimizer: An optax optimiser to use for the local search.
+        dtype: "float32" runs the search in single precision. Errors are always in double.
     """
     plan = make_plan(
         spec,
@@ -59,6 +61,7 @@ def fit(
         lags=lags,
         global_search=global_search,
         optimizer=optimizer,
+        dtype=dtype,
     )
     return fit_sample(plan, sample_of(data, m, column))
 

@@ -1,7 +1,7 @@
 """`fit_many`: one model for many series."""
 
-from collections.abc import Iterator, Mapping
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from rvjax.estimation.plan import Plan, make_plan
 from rvjax.estimation.result import Fit
 from rvjax.estimation.wide import Wide, wide_of
 from rvjax.execution.chunks import map_chunks, split
+from rvjax.execution.cluster import is_running
 from rvjax.models.model import Model
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ def fit_many(
     *,
     m: Any = None,
     progress: bool = True,
+    client: Any = None,
     **options: Any,
 ) -> "Fits":
     """Fit a model to each of many series. One that cannot be fitted gets the status "failed".
@@ -38,14 +40,16 @@ def fit_many(
         spec: As in `fit`.
         m: The number of returns a day: one for all, a list, or a dict or Series by name.
         progress: Show a bar on a terminal or in a notebook.
-        options: Those of `fit`: column (for a dict), fixed, start, cov, lags, method,
-            global_search and optimizer.
+        client: A `dask.distributed.Client`, to work on its cluster.
+        options: Those of `fit`. `column` applies to a dict of tables.
     """
     column = options.pop("column", None)
     plan = make_plan(spec, **options)
     wide = wide_of(data, plan, m, column)
     sound = np.setdiff1d(np.arange(len(wide.names)), list(wide.faults))
-    return Fits(plan, wide, estimate_rows(plan, wide.panel, sound, progress), progress)
+    return Fits(
+        plan, wide, estimate_rows(plan, wide.panel, sound, progress, client), progress, client
+    )
 
 
 def chunks_of(plan: Plan, panel: Panel, rows: np.ndarray) -> list[tuple[np.ndarray, Shape]]:
@@ -62,23 +66,29 @@ def chunks_of(plan: Plan, panel: Panel, rows: np.ndarray) -> list[tuple[np.ndarr
     ]
 
 
-def estimate_rows(plan: Plan, panel: Panel, rows: np.ndarray, progress: bool) -> Estimates:
+def _on_rows(function: Callable[..., Any], plan: Plan, _: np.ndarray, *chunk: Any) -> Any:
+    return function(plan, *chunk)
+
+
+def estimate_rows(
+    plan: Plan, panel: Panel, rows: np.ndarray, progress: bool, client: Any = None
+) -> Estimates:
     """The estimates for a panel, in which only these rows are fitted."""
     estimates = Estimates.failed(len(panel.m), len(plan.names))
-    chunks = chunks_of(plan, panel, rows)
-
-    def work(rows: np.ndarray, shape: Shape) -> Estimates:
-        return estimate_chunk(plan, panel.take(rows), shape)
-
-    for chunk, part in map_chunks(work, chunks, "Fitting", progress):
-        estimates.put(chunk, part)
+    chunks = [(some, panel.take(some), shape) for some, shape in chunks_of(plan, panel, rows)]
+    work = partial(_on_rows, estimate_chunk, plan)
+    for some, part in map_chunks(work, chunks, "Fitting", progress, client):
+        estimates.put(some, part)
     return estimates
 
 
 class Fits:
     """One model fitted to many series. `fits[name]` is a `Fit`. Errors come on first access."""
 
-    def __init__(self, plan: Plan, wide: Wide, estimates: Estimates, progress: bool) -> None:
+    def __init__(
+        self, plan: Plan, wide: Wide, estimates: Estimates, progress: bool, client: Any
+    ) -> None:
+        self._client = client
         self._plan, self._wide, self._estimates, self._progress = plan, wide, estimates, progress
 
     @property
@@ -147,13 +157,12 @@ class Fits:
     def _uncertainty(self) -> Uncertainty:
         plan, panel, estimates = self._plan, self._wide.panel, self._estimates
         whole = Uncertainty.none(*estimates.params.shape)
-
-        def work(rows: np.ndarray, shape: Shape) -> Uncertainty:
-            return uncertainties(plan, panel.take(rows), shape, estimates.take(rows))
-
-        chunks = chunks_of(plan, panel, np.flatnonzero(estimates.converged))
-        for chunk, part in map_chunks(work, chunks, "Standard errors", self._progress):
-            whole.put(chunk, part)
+        groups = chunks_of(plan, panel, np.flatnonzero(estimates.converged))
+        chunks = [(rows, panel.take(rows), shape, estimates.take(rows)) for rows, shape in groups]
+        client = self._client if is_running(self._client) else None
+        work = partial(_on_rows, uncertainties, plan)
+        for rows, part in map_chunks(work, chunks, "Standard errors", self._progress, client):
+            whole.put(rows, part)
         return whole
 
 

@@ -9,7 +9,7 @@ from jaxtyping import Array
 
 from rvjax.estimation.problem import Problem, exact_point, exact_value
 from rvjax.estimation.queue import Minimum
-from rvjax.estimation.scoring import Point, is_free, select, whitener
+from rvjax.estimation.scoring import Point, begin, is_free, select, whitener
 from rvjax.estimation.space import Space
 from rvjax.models.likelihood import Route
 
@@ -46,8 +46,7 @@ def minimise_with(
             more = _gain(point, problem.box) > _TOLERANCE
             return jnp.clip(z + update, low, high), state, best, more, steps + 1
 
-        nowhere = Point(start, jnp.array(jnp.inf), jnp.zeros_like(start), jnp.eye(len(start)))
-        carry = (start, optimizer.init(start), nowhere, wanted, 0)
+        carry = (start, optimizer.init(start), begin(start).best, wanted, 0)
         _, _, best, _, steps = jax.lax.while_loop(lambda c: c[3] & (c[4] < MAX_STEPS), step, carry)
         converged = jnp.isfinite(best.value) & (_gain(best, problem.box) < _GOOD_ENOUGH)
         return Minimum(best.z, best.value, best.information, converged, steps)

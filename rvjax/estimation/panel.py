@@ -18,7 +18,9 @@ class Panel(NamedTuple):
     ac1: np.ndarray | None = None
 
     def take(self, rows: np.ndarray) -> "Panel":
-        return Panel(self.rv[rows], self.m[rows], None if self.ac1 is None else self.ac1[rows])
+        """These rows, as a view if they are adjacent."""
+        some = slice(rows[0], rows[-1] + 1) if len(rows) and (np.diff(rows) == 1).all() else rows
+        return Panel(self.rv[some], self.m[some], None if self.ac1 is None else self.ac1[some])
 
     def extent(self) -> tuple[np.ndarray, np.ndarray]:
         """Each series' observed days, and its length up to the last of them."""
@@ -98,8 +100,8 @@ def faults(
         note(
             _like_prices(rv, panel.m),
             lambda i: (
-                f"The series looks like prices, not RV: it moves far less from day to day "
-                f"than RV from m = {panel.m[i]:.0f} returns can. Compute RV from intraday prices with "
+                "The series looks like prices, not RV: it moves far less from day to day than RV "
+                f"from m = {panel.m[i]:.0f} returns can. Compute RV from intraday prices with "
                 "rj.realized, or `rvjax realized`. If it is RV, its m must be larger."
             ),
         )

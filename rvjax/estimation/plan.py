@@ -1,6 +1,7 @@
 """What to fit and how: the options that `fit`, `fit_many` and `monte_carlo` share, checked."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,6 +34,7 @@ class Plan:
     global_search: bool = True
     optimizer: Any = None
     objective: str = "gaussian"
+    dtype: str = "float64"
 
     @property
     def names(self) -> list[str]:
@@ -78,6 +80,7 @@ def make_plan(
     lags: int | None = None,
     global_search: bool = True,
     optimizer: Any = None,
+    dtype: Any = "float64",
 ) -> Plan:
     form = concrete(form_of(spec))
     fixed = _checked_fixed(fixed, form)
@@ -106,7 +109,7 @@ def make_plan(
         method not in ("auto", "kalman") or optimizer or cov in ("hessian", "opg")
     ):
         raise InputError('objective="qlike" takes no method or optimizer, and needs a robust cov.')
-    search = start, global_search, optimizer, objective
+    search = start, global_search, optimizer, objective, _checked_dtype(dtype)
     return Plan(Space.of(form), fixed, method, cov, lags, *search)
 
 
@@ -115,6 +118,12 @@ def concrete(model: Model) -> Model:
     if not isinstance(model, Model) or any(map(np.ndim, model.params.values())):
         single(model)  # raises the error that says which of the two it is
     return model.replace(**{name: np.asarray(value) for name, value in model.params.items()})
+
+
+def _checked_dtype(dtype: Any) -> str:
+    with suppress(TypeError):
+        dtype = np.dtype(dtype).name
+    return one_of("dtype", dtype, ("float64", "float32"))
 
 
 def _checked_fixed(fixed: Any, form: Model) -> dict[str, float]:

@@ -49,10 +49,16 @@ def select(condition: Array, yes: Any, no: Any) -> Any:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)
 
 
+def rounding_of(value: Array) -> Array:
+    """How far two values of an objective can differ by rounding alone."""
+    return 20 * jnp.finfo(value.dtype).eps * (100 + jnp.abs(value))
+
+
 def advance(state: Descent, new: Point, box: Array, tolerance: float) -> Descent:
     """Take in the evaluation of the trial, and choose the next."""
     old, best = state.origin, state.best
-    rounding = 20 * jnp.finfo(new.z.dtype).eps * (1 + jnp.abs(new.value))
+    rounding = rounding_of(new.value)
+    tolerance = max(tolerance, 100 * float(jnp.finfo(new.z.dtype).eps))
     finite = jnp.isfinite(new.value + new.gradient.sum() + new.information.sum())
     better = finite & (new.value <= best.value + rounding)
     # A step along a curved ridge leaves it, so a worse point gets one more step to come back.
@@ -80,10 +86,10 @@ def advance(state: Descent, new: Point, box: Array, tolerance: float) -> Descent
     step *= jnp.minimum(1, 1.5 * radius / jnp.max(jnp.abs(step)))
     gain = -jnp.sum(step * gradient) / 2
     steps = state.steps + 1
-    done = (~astray & ~(gain > jnp.maximum(tolerance, rounding))) | (steps >= MAX_STEPS)
+    done = (~astray & ~(gain > tolerance)) | (steps >= MAX_STEPS)
     trial = jnp.clip(origin.z + step, box[0], box[1])
     converged = jnp.isfinite(best.value) & (
-        gain < jnp.maximum(1e-3 * jnp.minimum(radius, 0.1), 10 * rounding)
+        gain < jnp.maximum(1e-3 * jnp.minimum(radius, 0.1), 10 * tolerance)
     )
     return Descent(trial, origin, best, correction, radius, astray, steps, done, converged)
 

@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float
 from rvjax.estimation.bands import layout
 from rvjax.estimation.problem import Problem, band_count, band_point, exact_point
 from rvjax.estimation.queue import minimise
+from rvjax.estimation.scoring import rounding_of
 from rvjax.estimation.space import Space
 from rvjax.estimation.transforms import to_real
 from rvjax.execution.programs import program
@@ -69,8 +70,8 @@ def _problems(space: Space, data: Array, days: Array, m: Array, *rest: Array) ->
     return Problem(data, m, jax.vmap(partial(layout, number=band_count(space)))(days), *rest)
 
 
-@program(static=2)
-def explore(space: Space, length: int, power: Array, *about: Array) -> Starts:
+@program(static=3)
+def explore(space: Space, length: int, lanes: int, power: Array, *about: Array) -> Starts:
     """The distinct maxima of each series' band likelihood, and which are worth refining.
 
     `about` is each series' days, m, typical sizes and box, and whether it is wanted at all.
@@ -79,7 +80,7 @@ def explore(space: Space, length: int, power: Array, *about: Array) -> Starts:
     starts = jax.vmap(partial(starts_for, space))(problems)
     starts = jnp.clip(starts, problems.box[:, :1], problems.box[:, 1:])
     every = jnp.broadcast_to(wanted[:, None], starts.shape[:2])
-    lanes = min(every.size, 16 if len(power) == 1 else 64)
+    lanes = min(every.size, lanes)
     objective = partial(band_point, space, length)
     found = minimise(objective, problems, starts, every, lanes, _ROUGH_TOLERANCE)
 
@@ -89,7 +90,7 @@ def explore(space: Space, length: int, power: Array, *about: Array) -> Starts:
             remaining = jnp.where(value > floor, value, jnp.inf)
             chosen.append(z[jnp.argmin(remaining)])
             values.append(remaining.min())
-            floor = values[-1] + _DISTINCT
+            floor = values[-1] + jnp.maximum(_DISTINCT, rounding_of(values[-1]))
         return jnp.stack(chosen), jnp.stack(values) < values[0] + _CONTENDER
 
     return jax.vmap(contenders)(found.z, found.value)
@@ -99,9 +100,11 @@ def explore(space: Space, length: int, power: Array, *about: Array) -> Starts:
 def refine(space: Space, route: Route, lanes: int, optimizer: Any, y: Array, *about: Any) -> tuple:
     """The maximum of the exact likelihood from each start, as the fields of a `Minimum`.
 
-    `about` is as in `explore`, but ends with the user's `Starts` and those of `explore`, or None.
+    `about` is as in `explore`, but ends with the user's start and whether there is one, and then
+    the result of `explore`, or None.
     """
-    problems, sources = _problems(space, y, *about[:-2]), filter(None, about[-2:])
+    problems = _problems(space, y, *about[:-2])
+    sources = filter(None, ([x[:, None] for x in about[-2]], about[-1]))
     starts, wanted = (jnp.concatenate(x, axis=1) for x in zip(*sources, strict=True))
     if optimizer is not None:
         from rvjax.estimation.optax_search import minimise_with

@@ -122,6 +122,7 @@ def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
             "cov": plan.cov,
             "lags": plan.lags,
             "objective": plan.objective,
+            "dtype": plan.dtype,
         },
         "estimates": {name: plain(x) for name, x in fit._estimates._asdict().items()},
         "uncertainty": {name: plain(x) for name, x in fit._uncertainty._asdict().items()},

@@ -40,8 +40,8 @@ class Program:
         """Start compiling on another core, for a call with such arguments that will follow."""
         key, leaves = self._signature(args)
 
-        def build() -> None:
-            with suppress(Exception), jax.enable_x64(key[-1]):  # the call itself will raise it
+        def build() -> None:  # an error is left for the call itself to raise
+            with suppress(Exception), jax.enable_x64(key[3]), jax.default_device(key[4]):
                 self._compiled(key, leaves)
 
         if key not in self._locks:
@@ -52,7 +52,13 @@ class Program:
         types = tuple(
             (np.shape(x), np.result_type(x).name, type(x) in (int, float)) for x in leaves
         )
-        return (args[: self._static], tree, types, jax.enable_x64.value), leaves
+        return (
+            args[: self._static],
+            tree,
+            types,
+            jax.enable_x64.value,
+            jax.default_device.value,
+        ), leaves
 
     def _compiled(self, key: tuple, leaves: list) -> Callable[..., Any]:
         with self._locks.setdefault(key, threading.Lock()):  # or each thread would compile it

@@ -34,7 +34,8 @@ def _forward(y: Array, unit: Array, mean: Array, phi: list, a: list, gamma0: Arr
     """The log-likelihood of y, whose multiple by `unit` the other arguments describe; the states.
 
     A logarithm a day would cost more than the rest of the step. So the variances are multiplied,
-    with a count of the factors of _TINY that were taken out to avoid underflow.
+    with a count of the factors of _TINY that were taken out to avoid underflow. The squared
+    errors are summed less their expected value, which keeps that sum small and accurate.
     """
 
     def step(state: tuple, y: Array) -> tuple[tuple, tuple]:
@@ -44,13 +45,13 @@ def _forward(y: Array, unit: Array, mean: Array, phi: list, a: list, gamma0: Arr
         product *= jnp.where(seen, jnp.where(day.f > 0, day.f, jnp.nan), 1)
         low = product < _TINY
         sums = (jnp.where(low, product / _TINY, product), shifts + low)
-        sums += (squares + day.e * day.w * day.e, days + seen)
+        sums += (squares + (day.e * day.w * day.e - seen), days + seen)
         return (*riccati.advance(phi, x, S, day), *sums), (x, S)
 
     zero = jnp.zeros_like(gamma0)
     last, states = jax.lax.scan(step, (*riccati.start(phi), zero + 1, zero, zero, zero), y)
     _, _, product, shifts, squares, days = last
-    log_det = jnp.log(product) + shifts * jnp.log(_TINY) + days * (LOG_2PI - 2 * jnp.log(unit))
+    log_det = jnp.log(product) + shifts * jnp.log(_TINY) + days * (1 + LOG_2PI - 2 * jnp.log(unit))
     return -0.5 * (log_det + squares), states
 
 
