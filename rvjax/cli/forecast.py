@@ -1,0 +1,46 @@
+"""rvjax forecast: the next days' variance, with prediction intervals."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from rvjax.cli.inputs import DataOptions, load_daily
+from rvjax.cli.output import check_not_input, show, show_json
+
+
+def forecast(
+    *files: Path,
+    horizon: int = 22,
+    level: float = 0.95,
+    model: str = "recommended",
+    options: DataOptions | None = None,
+    output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
+    json: Annotated[bool, Parameter(negative=())] = False,
+) -> None:
+    """Forecast each of the next days, from intraday prices or from daily RV.
+
+    Args:
+        files: A file or folder, or the parts of one asset.
+        horizon: The number of days.
+        level: The probability of each prediction interval.
+        model: A forecaster, such as recommended, 2ou+levy, log-3ou or log-har.
+        output: Save the table as CSV or Parquet.
+        json: Print one JSON document.
+    """
+    from rvjax.data.writing import write_table
+    from rvjax.forecasting.forecast import forecast as forecast_of
+    from rvjax.forecasting.names import forecaster_named
+    from rvjax.reporting.forecasts import forecast_document, forecast_summary
+
+    options = options or DataOptions()
+    check_not_input(output, files)
+    forecaster_named(model)  # a misspelt name need not wait for a large file
+    daily = load_daily(files, options)
+    table = forecast_of(daily, horizon, level, model=model, m=options.m, column=options.column)
+    if json:
+        show_json(forecast_document(table))
+    else:
+        show(forecast_summary(table))
+    if output:
+        write_table(table, output)

@@ -1,0 +1,165 @@
+"""`backtest`: forecasts of the past, each from the days before it."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rvjax.errors import InputError, one_of, whole_number
+from rvjax.estimation.sample import as_table
+from rvjax.estimation.wide import _each_m
+from rvjax.execution.chunks import map_chunks
+from rvjax.forecasting.forecast import MAX_HORIZON
+from rvjax.forecasting.history import History, history_of, several
+from rvjax.forecasting.names import check_needs, forecaster_named
+from rvjax.forecasting.proxies import proxy_for
+from rvjax.forecasting.result import Backtest
+from rvjax.forecasting.running import run_windows
+from rvjax.forecasting.windows import Forecaster, Forecasts, Span, Window, outcomes
+
+Cut = tuple[int, int, int, int]  # a series' number, and the arguments of `Window.cut`
+
+
+def backtest(
+    data: Any,
+    forecasters: str | Sequence[str] = ("recommended", "log-har"),
+    window: int = 1200,
+    refit_every: int = 1,
+    horizons: int | Sequence[int] = (1, 5, 22),
+    *,
+    m: Any = None,
+    column: Any = None,
+    expanding: bool = False,
+    proxy: Any = None,
+    dtype: str = "float64",
+    client: Any = None,
+    progress: bool = True,
+) -> Backtest:
+    """Forecast each day after the first `window` from the days before it, and keep the outcomes.
+
+    Args:
+        data: One series, as in `fit`; or many, as a wide table or a dict, as in `fit_many`.
+        forecasters: Names, such as "recommended", "2ou+levy", "2ou+levy:qlike", "log-3ou",
+            "log-har" and "garch".
+        window: The number of days that each fit takes, unobserved ones included.
+        refit_every: The number of days between fits. In between, only the data moves on.
+        horizons: The lengths h of the targets. Day t's is the mean over days t to t + h − 1.
+        m: The number of intraday returns a day, as in `fit_many`. Only specs need it.
+        column: The column to forecast. The default is `rv`, or the only one.
+        expanding: Fit on all earlier days, and not only on the last `window`.
+        proxy: What to judge the forecasts against, if not the series itself: a column's name, or
+            a series with the same dates. For many series, a wide table or a dict.
+        dtype: The precision in which specs are fitted.
+        client: A Dask client, on whose cluster the fits run.
+        progress: Show a bar on a terminal or in a notebook.
+    """
+    window, step = (
+        whole_number("window", window, least=20),
+        whole_number("refit_every", refit_every),
+    )
+    lengths = [whole_number("horizon", h, most=MAX_HORIZON) for h in _distinct("horizon", horizons)]
+    dtype = one_of("dtype", dtype, ("float64", "float32"))
+    names = _distinct("forecaster", forecasters)
+    rules = {name: forecaster_named(name, dtype=dtype) for name in names}
+    parts = several(data, column)
+    inputs = {None: data} if parts is None else parts
+    counts = [m] if parts is None else _each_m(m, pd.Index(list(parts), tupleize_cols=False))
+    histories, targets, notes = {}, {}, []
+    for (key, own), count in zip(inputs.items(), counts, strict=True):
+        label = "" if parts is None else f"{key}: "
+        try:
+            history = _checked(history_of(own, count, column), rules, window)
+        except InputError as error:
+            if parts is None:
+                raise
+            notes.append(f"{key} is left out. {error}")
+            continue
+        histories[key], notes = history, notes + [label + note for note in history.notes]
+        target = proxy_for(_own_proxy(proxy, key, parts), own, history)
+        targets[key] = {h: outcomes(target, (0, h))[window:] for h in lengths}
+    if not histories:
+        raise InputError(f"No series can be tested. {notes[0]}")
+
+    wholes = [history.window(history.ahead(max(lengths))) for history in histories.values()]
+    cuts = [
+        (i, 0 if expanding else day - window, day, min(day + step, len(whole.rv)))
+        for i, whole in enumerate(wholes)
+        for day in range(window, len(whole.rv), step)
+    ]
+    spans, columns = [(0, h) for h in lengths], {key: {} for key in histories}
+    for name, rule in rules.items():
+        found, troubles = _run(name, rule, wholes, cuts, spans, client, progress)
+        notes += [f"{name}: {n:,} of {len(cuts):,} fits {why}." for why, n in troubles.items()]
+        for key, values in zip(histories, found, strict=True):
+            columns[key] |= {(name, h): values[window:, j] for j, h in enumerate(lengths)}
+
+    def tables(by_series: dict, levels: list[str]) -> dict[Any, pd.DataFrame]:
+        return {
+            key: pd.DataFrame(by_series[key], history.rv.index[window:]).rename_axis(columns=levels)
+            for key, history in histories.items()
+        }
+
+    results = tables(columns, ["name", "horizon"]), tables(targets, ["horizon"])
+    return Backtest(*results, parts is not None, window, step, bool(expanding), notes)
+
+
+def _distinct(what: str, given: Any) -> list[Any]:
+    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not items:
+        raise InputError(f"No {what} was given. Name at least one.")
+    return [item for i, item in enumerate(items) if item not in items[:i]]
+
+
+def _checked(history: History, rules: dict[str, Forecaster], window: int) -> History:
+    if len(history.rv) <= window:
+        raise InputError(
+            f"The series has {len(history.rv):,} days, which leaves none to forecast after a "
+            f"window of {window:,}. Use a shorter window (--window)."
+        )
+    for name, rule in rules.items():
+        check_needs(name, rule, history)
+        if window < rule.least_days:
+            raise InputError(f"{name} needs a window of at least {rule.least_days} days.")
+    return history
+
+
+def _own_proxy(proxy: Any, key: Any, parts: dict | None) -> Any:
+    if parts is None or proxy is None or isinstance(proxy, str):
+        return proxy
+    proxy = proxy if isinstance(proxy, Mapping) else as_table(proxy)
+    if key not in proxy:
+        raise InputError(f"The proxy has no series {key!r}. Give one for each series of the data.")
+    return proxy[key]
+
+
+def _work(
+    rule: Forecaster, spans: list[Span], _: np.ndarray, cuts: list[Cut], wholes: dict[int, Window]
+) -> list[Forecasts]:
+    return run_windows(rule, [wholes[i].cut(*days) for i, *days in cuts], spans)
+
+
+def _run(
+    name: str,
+    rule: Forecaster,
+    wholes: list[Window],
+    cuts: list[Cut],
+    spans: list[Span],
+    client: Any,
+    progress: bool,
+) -> tuple[list[np.ndarray], Counter]:
+    """Each series' forecasts as days × spans, and how many fits had each kind of trouble."""
+    chunks = []
+    for first in range(0, len(cuts), rule.batch):
+        some = cuts[first : first + rule.batch]
+        chunks.append((first + np.arange(len(some)), some, {i: wholes[i] for i, *_ in some}))
+    found = [np.full((len(whole.rv), len(spans)), np.nan) for whole in wholes]
+    troubles, work = Counter(), partial(_work, rule, spans)
+    for rows, results in map_chunks(work, chunks, f"Fitting {name}", progress, client=client):
+        for row, (values, trouble) in zip(rows, results, strict=True):
+            series, _, day, stop = cuts[row]
+            found[series][day:stop] = values
+            troubles.update([trouble] if trouble else [])
+    return found, troubles

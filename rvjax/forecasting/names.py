@@ -1,0 +1,71 @@
+"""Forecasters by name."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from rvjax.errors import InputError
+from rvjax.estimation.plan import make_plan
+from rvjax.forecasting import garch, har, naive
+from rvjax.forecasting.history import History
+from rvjax.forecasting.recommended import recommended
+from rvjax.forecasting.specs import spec_forecasts
+from rvjax.forecasting.windows import Forecaster, one_by_one
+from rvjax.models.specs import form_of
+
+
+def _rule(rule: Callable, about: str, **options: Any) -> Forecaster:
+    return Forecaster(partial(one_by_one, rule), about, **options)
+
+
+_RULES = {
+    "recommended": _rule(recommended, "log-HAR"),
+    "har": _rule(har.har, "HAR"),
+    "log-har": _rule(har.log_har, "HAR in logarithms"),
+    "harq": _rule(har.harq, "HARQ", needs=("rq",)),
+    "har-j": _rule(har.har_j, "HAR with jumps", needs=("bv",)),
+    "log-har-leverage": _rule(har.log_har_leverage, "log-HAR with leverage", needs=("ret",)),
+    "random-walk": _rule(naive.random_walk, "the last value", least_days=1),
+    "riskmetrics": _rule(naive.riskmetrics, "RiskMetrics", uses=("ret",), least_days=20),
+}
+_CURES = {
+    "m": "Give m= (--m), the number of intraday returns behind each day's RV",
+    "ret": "Give a table with each day's log return in the column ret, as rj.realized does",
+    "rq": "Give a table with the columns rv and rq, as rj.realized does",
+    "bv": 'Give a table with the column bv, as rj.realized(..., measures="bv") does',
+    "ac1": "Give a table with the columns rv and ac1, as rj.realized does",
+}
+
+
+def forecaster_named(name: Any, many: bool = True, dtype: str = "float64") -> Forecaster:
+    """`many` is whether it will fit more than one window."""
+    word = name.strip().lower() if isinstance(name, str) else ""
+    if word in _RULES:
+        return _RULES[word]
+    if word in garch.MODELS:
+        garch.require_arch(f"The forecaster {word}")
+        run = partial(garch.garch_forecasts, word)
+        return Forecaster(run, garch.MODELS[word], needs=("ret",), least_days=100, batch=16)
+    spec, *options = word.split(":")
+    try:
+        form_of(spec if set(options) <= {"qlike", "iv"} else "")
+    except InputError:
+        raise InputError(
+            f"Unknown forecaster {name!r}. Use a spec such as 2ou+levy, with :qlike after it to "
+            f"fit it by QLIKE, or one of: {', '.join([*_RULES, *garch.MODELS])}."
+        ) from None
+    objective = "qlike" if "qlike" in options else "gaussian"
+    plan, of_iv = make_plan(spec, objective=objective, dtype=dtype), "iv" in options
+    return Forecaster(
+        partial(spec_forecasts, plan, of_iv, many),
+        f"the model {plan.spec}, fitted by {'QLIKE' if 'qlike' in options else 'Gaussian QML'}",
+        needs=("m", "ac1") if of_iv and plan.needs_noise_var else ("m",),
+        least_days=plan.least_days,
+        batch=256 if plan.has_few_states else 8,
+    )
+
+
+def check_needs(name: str, forecaster: Forecaster, history: History) -> None:
+    for need in forecaster.needs:
+        if history.m is None if need == "m" else need not in history.extras:
+            raise InputError(f"The forecaster {name} needs {need}. {_CURES[need]}.")
