@@ -1,6 +1,6 @@
 """rvjax fit: a model, or several, for one series or for many."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -8,14 +8,17 @@ from cyclopts import Parameter
 
 from rvjax.cli.cache import loading_jax
 from rvjax.cli.inputs import DataOptions, load_daily
-from rvjax.cli.output import check_not_input, show, show_json
+from rvjax.cli.output import check_not_input, show, show_json, tell
 from rvjax.cli.truth import named_values
-from rvjax.errors import InputError
+from rvjax.errors import InputError, whole_number
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from rvjax.estimation.result import Fit
+
 Flag = Annotated[bool, Parameter(negative=())]
+Draws = tuple[int, int] | None  # a bootstrap's replications and seed
 Covariance = Literal["auto", "hessian", "opg", "sandwich", "newey-west"]
 
 
@@ -29,6 +32,8 @@ def fit(
     cov: Covariance = "auto",
     lags: int | None = None,
     method: Literal["auto", "kalman", "durbin", "whittle"] = "auto",
+    bootstrap: int | None = None,
+    seed: int | None = None,
     output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
     json: Flag = False,
 ) -> int:
@@ -44,11 +49,14 @@ def fit(
         cov: How standard errors are computed.
         lags: The number of lags for newey-west.
         method: How the likelihood is computed.
+        bootstrap: Also simulate and refit this many series, such as 999, for bootstrap intervals.
+        seed: The seed of --bootstrap. The default is 0.
         output: Save one fit as JSON for rj.load, or the table of several as CSV or Parquet.
         json: Print one JSON document.
     """
     specs, options = model.split(","), options or DataOptions()
     check_not_input(output, files)
+    draws = _draws(bootstrap, seed)
     how = {"fixed": named_values(fixed, "--fixed"), "cov": cov, "lags": lags, "method": method}
     how |= {"objective": objective, "m": options.m, "column": options.column}
     with loading_jax():
@@ -56,8 +64,43 @@ def fit(
     if isinstance(data, dict) or _is_wide(data, options):
         if len(specs) > 1:
             raise InputError("Compare models on one series. Give one file, and choose a --column.")
-        return _fit_many(data, model, how, output, json)
-    return _fit_one(data, specs, how, output, json)
+        return _fit_many(data, model, how, draws, output, json)
+    return _fit_one(data, specs, how, draws, output, json)
+
+
+def _draws(reps: int | None, seed: int | None) -> Draws:
+    if reps is None and seed is not None:
+        raise InputError("--seed applies only with --bootstrap N. Add that, or drop it.")
+    if reps is None:
+        return None
+    seed = whole_number("--seed", seed or 0, least=0, most=2**63 - 1)
+    return whole_number("--bootstrap", reps, least=39), seed  # the least for 95% intervals
+
+
+def _document(fit: "Fit", draws: Draws) -> dict[str, Any]:
+    from rvjax.reporting.fits import fit_document
+
+    if draws is None:
+        return fit_document(fit)
+    from rvjax.reporting.resampling import bootstrap_document
+
+    found = _bootstrap(fit, draws)
+    return fit_document(fit) | {"bootstrap": found and bootstrap_document(found)}
+
+
+def _show_bootstraps(fits: Iterable[tuple[str, "Fit"]], draws: Draws) -> None:
+    for heading, fit in fits if draws else ():
+        if draws and (found := _bootstrap(fit, draws)):
+            show(f"\n{heading}{found.summary()}")
+
+
+def _bootstrap(fit: "Fit", draws: tuple[int, int]) -> Any:
+    """None for a model that cannot be simulated, whose fit is still worth showing."""
+    try:
+        return fit.bootstrap(*draws)
+    except InputError as error:
+        tell(f"No bootstrap of {fit.spec} for {fit.data.name}. {error}")
+        return None
 
 
 def _each_file(files: Sequence[Path], options: DataOptions) -> dict[str, Any]:
@@ -80,18 +123,21 @@ def _is_wide(table: "pd.DataFrame", options: DataOptions) -> bool:
     return (options.column or "rv") not in table and "m" not in table and table.shape[1] > 1
 
 
-def _fit_one(data: Any, specs: list[str], how: dict, output: Path | None, json: bool) -> int:
+def _fit_one(
+    data: Any, specs: list[str], how: dict, draws: Draws, output: Path | None, json: bool
+) -> int:
     from rvjax.data.writing import write_table
     from rvjax.estimation.comparison import comparison_table, fit_each
-    from rvjax.reporting.fits import comparison_summary, fit_document
+    from rvjax.reporting.fits import comparison_summary
 
     fits = fit_each(data, specs, **how)
     first, several = fits[0], len(fits) > 1
     if json:
-        documents = {fit.spec: fit_document(fit) for fit in fits}
+        documents = {fit.spec: _document(fit, draws) for fit in fits}
         show_json({"fits": documents} if several else documents[first.spec])
     else:
         show(comparison_summary(fits) if several else first.summary())
+        _show_bootstraps((("", fit) for fit in fits), draws)
     if output and several:
         write_table(comparison_table(fits), output)
     elif output and first.status != "failed":
@@ -99,20 +145,23 @@ def _fit_one(data: Any, specs: list[str], how: dict, output: Path | None, json: 
     return int(any(fit.status == "failed" for fit in fits))
 
 
-def _fit_many(data: Any, spec: str, how: dict, output: Path | None, json: bool) -> int:
+def _fit_many(
+    data: Any, spec: str, how: dict, draws: Draws, output: Path | None, json: bool
+) -> int:
     import pandas as pd
 
     from rvjax.data.writing import write_table
     from rvjax.estimation.many import fit_many
-    from rvjax.reporting.fits import fit_document
 
-    fits = fit_many(data, spec, **how | ({} if isinstance(data, dict) else {"column": None}))
+    options: dict[str, Any] = how | ({} if isinstance(data, dict) else {"column": None})
+    fits = fit_many(data, spec, **options)
     if not fits.nobs.any():
         raise InputError(fits.notes.iloc[0][-1])
     if json:
-        show_json({"fits": {name: fit_document(fit) for name, fit in fits.items()}})
+        show_json({"fits": {name: _document(fit, draws) for name, fit in fits.items()}})
     else:
         show(fits.summary())
+        _show_bootstraps(((f"{name}\n", fit) for name, fit in fits.items()), draws)
     if output:
         columns = [fits.params, fits.std_err.add_suffix("_std_err"), fits.loglik, fits.nobs]
         table = pd.concat([*columns, fits.status, fits.notes.map(" ".join)], axis=1)

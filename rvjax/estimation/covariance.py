@@ -6,6 +6,7 @@ import numpy as np
 
 from rvjax.estimation.batch import Estimates, Shape
 from rvjax.estimation.derivatives import Derivatives, derivatives_of
+from rvjax.estimation.longrun import newey_west, persistent, usual_lags
 from rvjax.estimation.panel import Panel
 from rvjax.estimation.plan import Plan
 
@@ -18,10 +19,12 @@ class Uncertainty(NamedTuple):
     cov: np.ndarray  # 0 for a parameter that is fixed or on a bound
     unknown: np.ndarray  # parameters whose error cannot be computed
     dof: np.ndarray  # of Student's t, and infinite for the normal law
+    bias: np.ndarray  # the error to expect, to first order, which intervals allow for
 
     @classmethod
     def none(cls, *shape: int) -> "Uncertainty":
-        return cls(np.zeros((*shape, shape[-1])), np.ones(shape, bool), np.full(shape[:-1], np.inf))
+        cov, dof = np.zeros((*shape, shape[-1])), np.full(shape[:-1], np.inf)
+        return cls(cov, np.ones(shape, bool), dof, np.zeros(shape))
 
     def put(self, rows: np.ndarray | int, part: "Uncertainty") -> None:
         for column, values in zip(self, part, strict=True):
@@ -43,6 +46,40 @@ def uncertainties(plan: Plan, panel: Panel, shape: Shape, estimates: Estimates) 
     return found
 
 
+class Influence(NamedTuple):
+    """How one series' days move its estimates, to first order."""
+
+    days: np.ndarray  # days × parameters. They add up to the estimates' error.
+    gaussian: np.ndarray  # the covariance that the curvature alone gives
+    singular: np.ndarray  # parameters that move along a direction without curvature
+
+
+def influence_of(
+    plan: Plan,
+    estimates: Estimates,
+    at: Derivatives,
+    rv: np.ndarray,
+    m: float,
+    ac1: np.ndarray | None,
+) -> Influence | None:
+    """None unless the fit has converged and has derivatives. `rv` ends on its last observed day."""
+    seen, scores = ~np.isnan(rv), at.scores[: len(rv)]
+    if not (estimates.converged and np.isfinite(at.hessian).all() and np.isfinite(scores).all()):
+        return None
+    first_step = np.array([name == "noise_var" for name in plan.names])
+    free = _free(plan, estimates)
+    curvature = scores.T @ scores if plan.cov == "opg" else -at.hessian
+    bread, singular = _inverse(curvature, free & ~first_step)
+
+    carried = np.zeros(scores.shape)
+    if ac1 is not None and (first_step & free & ~estimates.flat).any():
+        ac1 = ac1[: len(rv)]
+        own = -np.nan_to_num(ac1 - np.nanmean(ac1)) / (np.isfinite(ac1).sum() * (m - 1))
+        carried = np.outer(own, first_step + bread @ at.hessian @ first_step)
+    days = (scores - seen[:, None] * scores[seen].mean(axis=0)) @ bread + carried
+    return Influence(days, bread + carried.T @ carried, singular)
+
+
 def uncertainty_of(
     plan: Plan,
     estimates: Estimates,
@@ -52,33 +89,24 @@ def uncertainty_of(
     ac1: np.ndarray | None,
 ) -> Uncertainty:
     """The uncertainty for one series, whose `rv` ends on its last observed day."""
-    p, seen = len(plan.names), ~np.isnan(rv)
-    scores = at.scores[: len(rv)]
-    if not (estimates.converged and np.isfinite(at.hessian).all() and np.isfinite(scores).all()):
-        return Uncertainty.none(p)
-    first_step = np.array([name == "noise_var" for name in plan.names])
-    free = (estimates.side == 0) & ~np.isin(plan.names, list(plan.fixed))
-    curvature = scores.T @ scores if plan.cov == "opg" else -at.hessian
-    bread, singular = _inverse(curvature, free & ~first_step)
-
-    # Each day's influence on the estimates. They add up to the estimates' error.
-    carried = np.zeros((len(rv), p))
-    if ac1 is not None and (first_step & free & ~estimates.flat).any():
-        ac1 = ac1[: len(rv)]
-        own = -np.nan_to_num(ac1 - np.nanmean(ac1)) / (np.isfinite(ac1).sum() * (m - 1))
-        carried = np.outer(own, first_step + bread @ at.hessian @ first_step)
-    influence = (scores - seen[:, None] * scores[seen].mean(axis=0)) @ bread + carried
-
-    dof = np.inf
+    influence, seen = influence_of(plan, estimates, at, rv, m, ac1), ~np.isnan(rv)
+    if influence is None:
+        return Uncertainty.none(len(plan.names))
+    unknown, dof, bias = estimates.flat | influence.singular, np.inf, np.zeros(len(plan.names))
     if plan.cov in ("hessian", "opg"):
-        cov = bread + carried.T @ carried
+        cov = influence.gaussian
     elif plan.cov == "auto":
-        cov, dof = _persistent(influence[seen], slowest_rate(plan, estimates.params) * len(rv))
+        slowest = min(rates(plan, estimates).values(), default=np.inf)
+        cov, dof = persistent(influence.days[seen], min(slowest, 1e3) * len(rv))
+        bias = _bias(plan, estimates.params, _free(plan, estimates) & ~unknown, len(rv))
     else:
-        usual = int(4 * (seen.sum() / 100) ** (2 / 9))
-        lags = 0 if plan.cov == "sandwich" else usual if plan.lags is None else plan.lags
-        cov = _newey_west(influence, lags)
-    return Uncertainty(cov, estimates.flat | singular, np.array(dof))
+        usual = usual_lags(int(seen.sum())) if plan.lags is None else plan.lags
+        cov = newey_west(influence.days, 0 if plan.cov == "sandwich" else usual)
+    return Uncertainty(cov, unknown, np.array(dof, float), bias)
+
+
+def _free(plan: Plan, estimates: Estimates) -> np.ndarray:
+    return (estimates.side == 0) & np.array([name not in plan.fixed for name in plan.names])
 
 
 def _inverse(curvature: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -91,29 +119,24 @@ def _inverse(curvature: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.nd
     return inverse, np.sum(vectors[:, ~good] ** 2, axis=1) > 1e-3
 
 
-def slowest_rate(plan: Plan, params: np.ndarray) -> float:
-    """The lowest λ. A factor without one, such as long memory, counts as never reverting."""
-    named = dict(zip(plan.names, params, strict=True))
-    return min(named.get(f"lam_{j + 1}", 0.0) for j in range(len(plan.space.form.factors)))
+def rates(plan: Plan, estimates: Estimates) -> dict[int, float]:
+    """λ by the number of each factor that has not vanished. It is 0 for one that has no λ."""
+    params = dict(zip(plan.names, estimates.params, strict=True))
+    side = dict(zip(plan.names, estimates.side, strict=True))
+    numbers = sorted({int(j) for name in plan.names if (j := name.rpartition("_")[2]).isdigit()})
+    return {j: float(params.get(f"lam_{j}", 0)) for j in numbers if side.get(f"omega2_{j}") != -1}
 
 
-def _newey_west(influence: np.ndarray, lags: int) -> np.ndarray:
-    cov = influence.T @ influence
-    for lag in range(1, min(lags + 1, len(influence))):
-        product = influence[lag:].T @ influence[:-lag]
-        cov += (1 - lag / (lags + 1)) * (product + product.T)
-    return cov
+def _bias(plan: Plan, params: np.ndarray, estimated: np.ndarray, days: int) -> np.ndarray:
+    """An autoregression about an estimated mean reverts too fast, by about 4/n in λ.
 
-
-def _persistent(influence: np.ndarray, spans: float) -> tuple[np.ndarray, float]:
-    """The mean outer product of the lowest cosine transforms, and how many there are.
-
-    `spans` is the sample's length in decay times of the slowest factor. Only frequencies well below
-    that factor's rate show the variance of a long sum.
+    The shocks' variance 2λω² has no such bias, so ω² is too low by the same factor.
     """
-    from scipy.fft import dct
-
-    n = len(influence)
-    count = int(max(min(spans / 4, 0.4 * n ** (2 / 3)), 4))
-    lowest = np.asarray(dct(influence, axis=0, norm="ortho"))[1 : count + 1]
-    return n * lowest.T @ lowest / count, float(count)
+    bias, place = np.zeros(len(params)), {name: i for i, name in enumerate(plan.names)}
+    for name, i in place.items():
+        if name.startswith("lam_") and estimated[i] and params[i] > 0:
+            relative = np.log1p(4 / (days * params[i]))
+            bias[i] = relative * params[i]
+            if (j := place.get(name.replace("lam", "omega2"))) is not None and estimated[j]:
+                bias[j] = -relative * params[j]
+    return bias

@@ -1,14 +1,25 @@
 """Plain sentences on what is wrong with a fit, and what to try next."""
 
 from collections.abc import Iterator
+from itertools import pairwise
+from math import log
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from rvjax.estimation.batch import noise_variance
+from rvjax.estimation.covariance import influence_of, rates
 
 if TYPE_CHECKING:
     from rvjax.estimation.result import Fit
+
+FAST = 25.0  # a rate at which a factor's daily integrals have a correlation of 2%
+_SAME = 1.5  # a ratio of two rates
+_SHORT = 20.0  # λn, at which λ's bias of 4/n is a fifth of λ
+_NEAR = 2.0  # in log-likelihood
+_RARE = 0.005  # a p-value
+_HANDFUL = 5
 
 
 def diagnose(fit: "Fit") -> Iterator[str]:
@@ -20,8 +31,32 @@ def diagnose(fit: "Fit") -> Iterator[str]:
             "Try a smaller model, another start, or the default optimiser."
         )
     else:
-        for check in (_noise, _bounds, _flat, _far_mean):
+        of_model = _noise, _bounds, _fast, _coinciding, _flat, _far_mean, _short, _rival
+        for check in (*of_model, _autocorrelation, _deciding_days):
             yield from check(fit)
+
+
+def negative_estimates(iv: pd.DataFrame) -> Iterator[str]:
+    """`iv` has a column for each kind of estimate."""
+    counts = [
+        f"{name} on {len(days):,} of {len(iv):,} days (the first is {_day(days[0])})"
+        for name in iv
+        if len(days := iv.index[iv[name].to_numpy() < 0])
+    ]
+    if counts:
+        yield (
+            f"Some estimates of IV are negative: {', '.join(counts)}. They are linear in RV, so "
+            "nothing keeps them positive. Where a variance is needed, clip them or use RV itself."
+        )
+
+
+def _day(label: object) -> str:
+    return f"{label:%Y-%m-%d}" if isinstance(label, pd.Timestamp) else f"index {label}"
+
+
+def _estimated_rates(fit: "Fit") -> dict[int, float]:
+    found = rates(fit._plan, fit._estimates).items()
+    return {j: rate for j, rate in found if rate > 0 and f"lam_{j}" not in fit._plan.fixed}
 
 
 def _noise(fit: "Fit") -> Iterator[str]:
@@ -43,36 +78,142 @@ def _noise(fit: "Fit") -> Iterator[str]:
 
 
 def _bounds(fit: "Fit") -> Iterator[str]:
-    for name, side in zip(fit.params.index, fit._estimates.side, strict=True):
+    for name, side in zip(fit._plan.names, fit._estimates.side, strict=True):
         if side == 0 or name == "noise_var":
             continue
         advice = "Try a smaller model."
         if name == "kappa4":
             advice = "The factors explain RV's error without jumps: try the model without +levy."
-        elif name.startswith("lam") and side > 0:
-            advice = "So fast a factor is the jump term under another name: try +levy instead."
+        elif name.startswith("omega2") and side < 0:
+            advice = "That factor has vanished: try the model without it."
         yield (
             f"{name} is on its {'upper' if side > 0 else 'lower'} bound, {fit.params[name]:.4g}, "
             f"so it has no standard error, and the other errors take it as known. {advice}"
         )
 
 
+def _fast(fit: "Fit") -> Iterator[str]:
+    for j, rate in _estimated_rates(fit).items():
+        if rate > FAST:
+            advice = "Try one factor fewer" + ("" if "levy" in fit.spec else ", with +levy")
+            if len(fit.model.factors) == 1:
+                advice = "The series shows no persistence: check that its days are in order"
+            yield (
+                f"Factor {j} is so fast (lam_{j} = {rate:.4g} a day) that it only adds "
+                f"uncorrelated error to RV: it is the jump term under another name. {advice}."
+            )
+
+
+def _coinciding(fit: "Fit") -> Iterator[str]:
+    ordered = sorted((rate, j) for j, rate in rates(fit._plan, fit._estimates).items())
+    for (slow, i), (fast, j) in pairwise(ordered):
+        if fast < _SAME * slow and slow <= FAST and {i, j} & set(_estimated_rates(fit)):
+            yield (
+                f"Factors {i} and {j} nearly coincide (lam_{i} = {slow:.4g}, "
+                f"lam_{j} = {fast:.4g}), so the data determine only the sum of their variances. "
+                "Try one factor fewer."
+            )
+
+
 def _flat(fit: "Fit") -> Iterator[str]:
-    unknown = fit._uncertainty.unknown.copy()
-    if fit._plan.needs_noise_var and fit._estimates.flat[fit._plan.names.index("noise_var")]:
-        unknown &= ~fit.params.index.isin(["xi", "noise_var"])
-    if names := ", ".join(fit.params.index[unknown]):
-        yield (
-            f"The likelihood is flat in a direction that moves {names}, so these have no "
-            "standard error. Try a smaller model, or fix one of them."
-        )
+    plan, estimates, about = fit._plan, fit._estimates, fit._uncertainty
+    names = fit.params.index
+    free = (estimates.side == 0) & ~names.isin(list(plan.fixed))
+    if plan.needs_noise_var and estimates.flat[plan.names.index("noise_var")]:
+        free &= ~names.isin(["xi", "noise_var"])
+    if not (lost := ", ".join(names[free & np.isnan(about.std_err)])):
+        return
+    if np.isfinite(fit._derivatives.hessian).all() and np.isfinite(fit._derivatives.scores).all():
+        cause = f"The {_objective(fit)} is flat in a direction that moves {lost}, so these"
+    else:
+        cause = f"The derivatives are not finite at the estimates, so {lost}"
+    yield f"{cause} have no standard error. Try a smaller model, or fix one of them."
+
+
+def _objective(fit: "Fit") -> str:
+    return "QLIKE loss" if fit._plan.objective == "qlike" else "likelihood"
 
 
 def _far_mean(fit: "Fit") -> Iterator[str]:
-    mean = fit.params["xi"] + 2 * fit.m * fit.params.get("noise_var", 0.0)
+    mean = fit.params["xi"] + 2 * fit.m * fit.model.params.get("noise_var", 0.0)
     ratio = mean / fit.data.mean()
-    if not 2 / 3 < ratio < 3 / 2:
+    if 2 / 3 < ratio < 3 / 2:
+        return
+    if "xi" in fit._plan.fixed:
+        advice = "Check the fixed value of xi and its unit, or leave xi free."
+    elif fit._plan.objective == "gaussian" and ratio > 1 and "levy" not in fit.spec:
+        advice = (
+            "The model buys error variance with xi, which then says little of the level of "
+            "volatility. Try +levy."
+        )
+    else:
+        advice = (
+            "So xi says little of the level of volatility in this sample. Try fixing xi at the "
+            "sample's mean."
+        )
+    yield f"The fitted mean of RV is {ratio:.2g} times the sample's mean. {advice}"
+
+
+def _short(fit: "Fit") -> Iterator[str]:
+    days = len(fit._sample.rv)
+    for j, rate in _estimated_rates(fit).items():
+        if rate * days < _SHORT:
+            half_life = log(2) / rate
+            yield (
+                f"The sample is short for this persistence: its {days:,} days are only "
+                f"{days / half_life:.2g} times the half-life of factor {j}, {half_life:,.1f} days. "
+                f"Then lam_{j} tends to be too high and omega2_{j} too low, and their intervals "
+                f"and xi's cover less often than they state. Use more days, or fix lam_{j}."
+            )
+
+
+def _rival(fit: "Fit") -> Iterator[str]:
+    gap, other = fit.loglik - fit._estimates.rival_loglik, fit._estimates.rival_params
+    if fit._plan.objective != "gaussian" or not gap < _NEAR:
+        return
+    if np.allclose(other, fit._estimates.params, rtol=0.1, atol=0):
+        return
+    values = ", ".join(f"{name} = {x:.3g}" for name, x in zip(fit._plan.names, other, strict=True))
+    yield (
+        f"The likelihood has a second maximum, only {gap:.2g} lower, at {values}. The standard "
+        "errors describe the first alone. Try a smaller model, or look at the second with start= "
+        "and global_search=False."
+    )
+
+
+def _autocorrelation(fit: "Fit") -> Iterator[str]:
+    if not np.isfinite(fit._derivatives.residuals).all():
+        return
+    test = fit.residual_tests().loc["robust"]
+    if test["p_value"] < _RARE:
         yield (
-            f"The fitted mean of RV is {ratio:.2g} times the sample's mean. The model buys error "
-            "variance with xi, which then says little of the level of volatility. Try +levy."
+            f"The residuals are autocorrelated (robust portmanteau {test['statistic']:.1f} over "
+            f"{test['lags']:.0f} lags, p = {test['p_value']:.1g}), so the model misses some of "
+            "RV's dynamics. Try a further factor, and look for a weekday pattern."
+        )
+
+
+def _deciding_days(fit: "Fit") -> Iterator[str]:
+    """Days that give three quarters of an estimate's variance, and move it by a third."""
+    rv, params = fit._sample.rv, fit._estimates.params
+    series = rv.to_numpy(), fit.m, fit._sample.ac1
+    influence = influence_of(fit._plan, fit._estimates, fit._derivatives, *series)
+    if influence is None:
+        return
+    cases = []
+    for i in np.flatnonzero(np.isfinite(fit._uncertainty.std_err)):
+        each = influence.days[:, i]
+        top = np.argsort(-np.abs(each))[:_HANDFUL]
+        share = each[top] @ each[top] / (each @ each)
+        if share > 3 / 4 and abs(each[top].sum()) > abs(params[i]) / 3:
+            cases.append((share, fit._plan.names[i], top, each))
+    if cases:
+        _, name, top, each = max(cases, key=lambda case: case[0])
+        top = np.sort(top[np.abs(each[top]) > abs(each[top[0]]) / 10])
+        share = each[top] @ each[top] / (each @ each)
+        other = "" if fit._plan.objective == "qlike" else ', or with objective="qlike"'
+        yield (
+            f"A handful of days decide the fit: {', '.join(map(_day, rv.index[top]))}. They give "
+            f"{share:.0%} of the variance of the estimate of {name}. "
+            f"Check their data, and compare a fit with those days set to NaN{other}."
         )

@@ -11,6 +11,8 @@ from rvjax.errors import InputError
 from rvjax.estimation.covariance import Uncertainty
 from rvjax.estimation.plan import Plan
 
+Bounds = Sequence[tuple[float, float]]
+
 
 def check_level(level: float) -> None:
     if not isinstance(level, Real) or not 0 < level < 1:
@@ -22,7 +24,7 @@ def parameter_intervals(
 ) -> np.ndarray:
     """A row for each parameter: the lower and the upper end."""
     bounds = [(d.lower, d.upper) for d in plan.space.declared]
-    return _intervals(params, about.std_err, bounds, about.dof, level)
+    return moved(params, _reach(about.std_err, about.bias, about.dof, level), bounds)
 
 
 def interval_table(
@@ -36,7 +38,7 @@ def interval_table(
 def derived_intervals(
     values: np.ndarray,
     jacobian: np.ndarray,
-    bounds: Sequence[tuple[float, float]],
+    bounds: Bounds,
     about: Uncertainty,
     level: float,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -44,25 +46,29 @@ def derived_intervals(
     variance = np.einsum("ij,jk,ik->i", jacobian, about.cov, jacobian)
     unknown = (jacobian[:, about.unknown] != 0).any(axis=1) | ~(variance > 0)
     std_err = np.sqrt(np.where(unknown, np.nan, variance))
-    return std_err, _intervals(values, std_err, bounds, about.dof, level)
+    return std_err, moved(values, _reach(std_err, jacobian @ about.bias, about.dof, level), bounds)
 
 
-def _intervals(
-    values: np.ndarray,
-    std_err: np.ndarray,
-    bounds: Sequence[tuple[float, float]],
-    dof: np.ndarray,
-    level: float,
-) -> np.ndarray:
-    from scipy.special import expit, stdtrit
+def _reach(std_err: np.ndarray, bias: np.ndarray, dof: np.ndarray, level: float) -> np.ndarray:
+    """From each estimate to its interval's ends. A bias lengthens one side, and shortens none."""
+    from scipy.special import stdtrit
 
     check_level(level)
-    low, high = np.array(bounds).T[..., None]
-    quantile = stdtrit(dof, (1 + level) / 2)[..., None, None]
-    x, reach = values[..., None], std_err[..., None] * quantile * [-1, 1]
+    half = std_err * stdtrit(dof, (1 + level) / 2)[..., None]
+    return np.stack([-half - np.maximum(bias, 0), half - np.minimum(bias, 0)], axis=-1)
+
+
+def moved(values: np.ndarray, steps: np.ndarray, bounds: Bounds) -> np.ndarray:
+    """Each value after each of its steps, which are taken on the scale without bounds.
+
+    A step is in the value's own unit, and is what the value would move if that scale were straight.
+    """
+    from scipy.special import expit
+
+    (low, high), x = np.array(bounds).T[..., None], values[..., None]
     with np.errstate(all="ignore"):
         up, down = x - low, high - x
-        between = low + (high - low) * expit(np.log(up / down) + reach / up + reach / down)
+        between = low + (high - low) * expit(np.log(up / down) + steps / up + steps / down)
         cases = [(low > -inf) & (high < inf), low > -inf, high < inf]
-        ends = [between, low + up * np.exp(reach / up), high - down * np.exp(-reach / down)]
-        return np.select(cases, ends, x + reach)
+        ends = [between, low + up * np.exp(steps / up), high - down * np.exp(-steps / down)]
+        return np.select(cases, ends, x + steps)

@@ -14,7 +14,7 @@ from rvjax.estimation.batch import Estimates, padded, shape_for
 from rvjax.estimation.covariance import Uncertainty, uncertainty_of
 from rvjax.estimation.derivatives import Derivatives, derivatives_of, derived_with_jacobian
 from rvjax.estimation.derived import bounds_of
-from rvjax.estimation.diagnosis import diagnose
+from rvjax.estimation.diagnosis import diagnose, negative_estimates
 from rvjax.estimation.intervals import derived_intervals, parameter_intervals
 from rvjax.estimation.plan import Plan
 from rvjax.estimation.residuals import portmanteau
@@ -24,6 +24,8 @@ from rvjax.models.moments import MAX_DAYS, is_markov
 from rvjax.models.smoothing import smooth
 
 if TYPE_CHECKING:
+    from rvjax.estimation.bootstrap import Bootstrap
+    from rvjax.estimation.boundary import BoundaryTest
     from rvjax.reporting.text import Summary
 
 
@@ -34,6 +36,7 @@ class Fit:
         self, plan: Plan, sample: Sample, estimates: Estimates, fault: str | None = None
     ) -> None:
         self._plan, self._sample, self._estimates, self._fault = plan, sample, estimates, fault
+        self._negative: dict[str, list[str]] = {}
 
     @property
     def spec(self) -> str:
@@ -82,8 +85,12 @@ class Fit:
 
     @property
     def notes(self) -> list[str]:
-        """What a user should know before trusting the fit. A sound fit of whole days has none."""
-        return list(self._notes)
+        """What a user should know before trusting the fit. A sound fit of whole days has none.
+
+        Negative estimates of IV are noted once `states` or `forecast` has computed them.
+        """
+        later = [note for notes in self._negative.values() for note in notes]
+        return list(dict.fromkeys([*self._notes, *later]))
 
     @property
     def std_err(self) -> pd.Series:
@@ -134,14 +141,46 @@ class Fit:
 
     def states(self, *, of: str | int = "iv", leave_one_out: bool = False) -> pd.DataFrame:
         """Each day's predicted, filtered and smoothed IV, with the options of `rj.smooth`."""
-        return self._smoothed(0, of, leave_one_out).set_axis(self._sample.rv.index)
+        states = self._smoothed(0, of, leave_one_out).set_axis(self._sample.rv.index)
+        if of == "iv":
+            self._note_negative("states", states, states[["predicted", "filtered", "smoothed"]])
+        return states
 
     def forecast(self, horizon: int = 22) -> pd.DataFrame:
         """IV on each single day after the last, and its mean square error."""
         horizon = whole_number("horizon", horizon, most=MAX_DAYS - len(self._sample.rv))
         ahead = self._smoothed(horizon, "iv", False).iloc[-horizon:, :2]
         steps = pd.RangeIndex(1, horizon + 1, name="step")
-        return pd.DataFrame(ahead.to_numpy(), steps, ["iv", "iv_mse"])
+        forecast = pd.DataFrame(ahead.to_numpy(), steps, ["iv", "iv_mse"])
+        self._note_negative("forecast", forecast, forecast["iv"].to_frame("forecast"))
+        return forecast
+
+    def bootstrap(
+        self, reps: int = 999, seed: int = 0, *, progress: bool = True, **laws: Any
+    ) -> "Bootstrap":
+        """Simulate the fitted model with the data's length and gaps, and refit each series.
+
+        `laws` are the options of `rj.simulate`, such as variance= and jumps=.
+        """
+        from rvjax.estimation.bootstrap import bootstrap
+
+        return bootstrap(self, reps, seed, progress, laws)
+
+    def test_jumps(
+        self, reps: int = 999, seed: int = 0, *, progress: bool = True, **laws: Any
+    ) -> "BoundaryTest":
+        """Test this model without jumps (κ4 = 0) against it with them. Options: `bootstrap`."""
+        from rvjax.estimation.boundary import boundary_test, jump_plans
+
+        return boundary_test(self, jump_plans(self), reps, seed, progress, laws)
+
+    def test_factor(
+        self, reps: int = 999, seed: int = 0, *, progress: bool = True, **laws: Any
+    ) -> "BoundaryTest":
+        """Test this model against it with a further OU factor. Options: `bootstrap`."""
+        from rvjax.estimation.boundary import boundary_test, factor_plans
+
+        return boundary_test(self, factor_plans(self), reps, seed, progress, laws)
 
     def update(self, new_days: Any) -> "Fit":
         """This fit with later days filtered, and its parameters and errors unchanged."""
@@ -175,6 +214,10 @@ class Fit:
 
     def _square(self, matrix: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(matrix, self._plan.names, self._plan.names)
+
+    def _note_negative(self, kind: str, table: pd.DataFrame, iv: Any) -> None:
+        if notes := list(negative_estimates(iv)):
+            table.attrs["notes"] = self._negative[kind] = notes
 
     def _smoothed(self, ahead: int, of: str | int, leave_one_out: bool) -> pd.DataFrame:
         model, days = self.model, len(self._sample.rv) + ahead

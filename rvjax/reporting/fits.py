@@ -18,7 +18,8 @@ _COVARIANCES = {
     "sandwich": "sandwich",
     "newey-west": "Newey-West sandwich",
 }
-_HEADINGS = {"std_err": "std err", "lower": "95% lower", "upper": "95% upper", "p_value": "p-value"}
+_OBJECTIVES = {"gaussian": "Gaussian quasi-likelihood", "qlike": "the QLIKE loss of its forecasts"}
+HEADINGS = {"std_err": "std err", "lower": "95% lower", "upper": "95% upper", "p_value": "p-value"}
 
 
 def _span(index: pd.Index) -> list[str]:
@@ -46,15 +47,18 @@ def _volatility(fit: Fit, annual: float) -> str:
 
 
 def fit_summary(fit: Fit) -> Summary:
-    title = f"Stochastic volatility model {fit.spec}, by Gaussian quasi-likelihood"
+    title = f"Stochastic volatility model {fit.spec}, by {_OBJECTIVES[fit._plan.objective]}"
     facts = _data_facts(fit) | {"Status": fit.status}
     if not np.isfinite(fit.loglik):
         return Summary(title, facts, {}, tuple(fit.notes))
     plan, derived, dof = fit._plan, fit.derived(), fit._uncertainty.dof
     method = "" if plan.method == "auto" else f" ({plan.method})"
+    criteria = f"{method}   AIC {fit.aic:.2f}   BIC {fit.bic:.2f}"
+    if plan.objective != "gaussian":
+        criteria = " (Gaussian, which this fit does not maximise)"
     facts |= {
-        "Log-likelihood": f"{fit.loglik:.2f}{method}   AIC {fit.aic:.2f}   BIC {fit.bic:.2f}",
-        "Volatility": _volatility(fit, derived["estimate"]["annual_vol"]),
+        "Log-likelihood": f"{fit.loglik:.2f}{criteria}",
+        "Volatility": _volatility(fit, derived.at["annual_vol", "estimate"]),
         "Errors": _COVARIANCES[plan.cov] + (f"; intervals by t({dof:.0f})" if dof < np.inf else ""),
     }
     if plan.fixed:
@@ -68,7 +72,7 @@ def fit_summary(fit: Fit) -> Summary:
         "Derived": derived.rename(index=labels),
         "Residual test": fit.residual_tests().rename(index=tests),
     }
-    tables = {name: table.rename(columns=_HEADINGS) for name, table in tables.items()}
+    tables = {name: table.rename(columns=HEADINGS) for name, table in tables.items()}
     return Summary(title, facts, tables, tuple(fit.notes))
 
 
@@ -100,6 +104,7 @@ def fit_document(fit: Fit) -> dict[str, Any]:
     first, last = _span(fit.data.index)
     document = {
         "spec": fit.spec,
+        "objective": fit._plan.objective,
         "m": fit.m,
         "nobs": fit.nobs,
         "dropped": _dropped(fit),

@@ -1,0 +1,111 @@
+"""Series like a user's own, simulated from a fitted model and fitted again."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from rvjax.errors import InputError, whole_number
+from rvjax.estimation.batch import Estimates, Shape, estimate_chunk, shape_for
+from rvjax.estimation.design import Design
+from rvjax.estimation.diagnosis import FAST
+from rvjax.estimation.panel import Panel, faults
+from rvjax.estimation.plan import Plan
+from rvjax.execution.chunks import map_chunks, split
+from rvjax.models.model import Model
+from rvjax.models.ou import OU
+from rvjax.simulation.laws import checked_laws
+
+if TYPE_CHECKING:
+    from rvjax.estimation.result import Fit
+
+Result = TypeVar("Result")
+LEAST_REPS, MOST_REPS = 19, 1_000_000  # 19 is the least that gives a level of 5%
+
+
+def checked_counts(reps: int, seed: int) -> tuple[int, int]:
+    reps = whole_number("reps", reps, least=LEAST_REPS, most=MOST_REPS)
+    return reps, whole_number("seed", seed, least=0, most=2**63 - 1)
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """Simulates series with the length, the m and the unobserved days of one fit's data."""
+
+    design: Design
+    unobserved: np.ndarray
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, fit: "Fit", seed: int, laws: dict[str, Any]) -> "Resampler":
+        if fit.status == "failed":
+            raise InputError(f"The fit of {fit.spec} failed, so there is no model to simulate.")
+        truth, notes = _simulable(fit.model, fit.m)
+        rv, checked = fit._sample.rv, checked_laws(truth, fit.m, **laws)
+        return cls(
+            Design(truth, len(rv), fit.m, seed, checked, fit._plan), np.isnan(rv.array), notes
+        )
+
+    @property
+    def laws(self) -> str:
+        laws = self.design.laws
+        return f"{laws.variance} variance" + (f" with {laws.jumps} jumps" if laws.jumps else "")
+
+    def shape(self, plan: Plan) -> Shape:
+        return shape_for(plan, self.design.n, bool(self.unobserved.any()), many=True)
+
+    def panel(self, reps: np.ndarray) -> Panel:
+        rv, m, ac1 = self.design.panel(reps)
+        mask = np.where(self.unobserved, np.nan, 1.0)
+        return Panel(rv * mask, m, None if ac1 is None else ac1 * mask)
+
+    def estimates(self, plan: Plan, panel: Panel) -> Estimates:
+        """A series that `fit` would refuse, such as one that is all zeros, counts as failed."""
+        found = Estimates.failed(len(panel.m), len(plan.names))
+        refused = faults(panel, plan, lambda _, day: f"on day {day}", signed=False)
+        sound = np.setdiff1d(np.arange(len(panel.m)), list(refused))
+        if len(sound):
+            found.put(sound, estimate_chunk(plan, panel.take(sound), self.shape(plan)))
+        return found
+
+    def map(
+        self, work: Callable[[Panel], Result], reps: int, title: str, progress: bool
+    ) -> Iterator[tuple[np.ndarray, Result]]:
+        """The rows of each chunk of replications, and `work` on its series."""
+        chunks = [(rows,) for rows in split(np.arange(reps), self.shape(self.design.plan).rows)]
+        return map_chunks(lambda rows: work(self.panel(rows)), chunks, title, progress)
+
+
+def refitting_plan(fit: "Fit") -> Plan:
+    """The fit's own estimator, by the default optimiser, with errors that need no normality."""
+    plan = replace(fit._plan, cov="auto", lags=None, optimizer=None)
+    if plan.needs_noise_var and fit._estimates.flat[plan.names.index("noise_var")]:
+        plan = replace(plan, fixed=plan.fixed | {"noise_var": float(fit.model.params["noise_var"])})
+    return plan.without_start() if plan.global_search else replace(plan, start=fit.model)
+
+
+def _simulable(model: Model, m: int) -> tuple[Model, tuple[str, ...]]:
+    """A model with the same moments of RV that the simulator can draw from, and what was changed.
+
+    The simulator shares ξ among the factors by their variances. A factor that stands for jumps has
+    a huge one, and would leave the others so little that they never moved.
+    """
+    if model.noise is not None and model.noise.var == 0 and model.noise.var_of_sq > 0:
+        raise InputError(
+            "This fit has noise_var = 0 and noise_var_of_sq above 0, as no noise can, so it cannot "
+            "be simulated. Fit +levy in place of +noise, or fix noise_var at a positive value."
+        )
+    fast = {j: f for j, f in enumerate(model.factors, 1) if isinstance(f, OU) and f.lam > FAST}
+    if not fast or len(fast) == len(model.factors):
+        return model, ()
+
+    def twice_integrated(t: float) -> float:
+        pairs = [(float(f.omega2), float(f.lam)) for f in fast.values()]
+        return sum(omega2 * (np.expm1(-lam * t) + lam * t) / lam**2 for omega2, lam in pairs)
+
+    added = 2 * twice_integrated(1) + 4 * m * twice_integrated(1 / m)
+    kappa4 = added / model.xi + (0 if model.kappa4 is None else model.kappa4)
+    slow = [factor for j, factor in enumerate(model.factors, 1) if j not in fast]
+    note = "Factor {} is too fast to tell from jumps, and is simulated as jumps of that variance."
+    return Model(model.xi, slow, kappa4, model.noise), tuple(map(note.format, fast))
