@@ -6,7 +6,7 @@ from typing import Any
 
 from rvjax.errors import InputError
 from rvjax.estimation.plan import make_plan
-from rvjax.forecasting import garch, har, naive
+from rvjax.forecasting import garch, har, logfactors, naive
 from rvjax.forecasting.history import History
 from rvjax.forecasting.recommended import recommended
 from rvjax.forecasting.specs import spec_forecasts
@@ -18,8 +18,23 @@ def _rule(rule: Callable, about: str, **options: Any) -> Forecaster:
     return Forecaster(partial(one_by_one, rule), about, **options)
 
 
+def _in_logs(count: int, series_of: Callable, about: str, **options: Any) -> Forecaster:
+    run = partial(logfactors.log_factor_forecasts, count, series_of)
+    return Forecaster(run, about, batch=logfactors.BATCH, **options)
+
+
 _RULES = {
-    "recommended": _rule(recommended, "log-HAR"),
+    "recommended": _rule(
+        recommended,
+        "log RV on its recent means, with shrunk slopes",
+        uses=("rq", "ret", "dates"),
+        least_days=20,
+    ),
+    **{
+        f"log-{word}": _in_logs(count, logfactors.log_rv, f"{word} in log RV", uses=("rq", "ret"))
+        for count, word in enumerate(("ou", "2ou", "3ou"), 1)
+    },
+    "sv": _in_logs(1, logfactors.log_squared_returns, "log-normal SV", needs=("ret",)),
     "har": _rule(har.har, "HAR"),
     "log-har": _rule(har.log_har, "HAR in logarithms"),
     "harq": _rule(har.harq, "HARQ", needs=("rq",)),
