@@ -1,10 +1,11 @@
 """rvjax study: a Monte Carlo study of the estimator."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
+from rvjax.cli.cluster import connected
 from rvjax.cli.fit import Covariance, Flag
 from rvjax.cli.output import show, show_json
 from rvjax.cli.truth import TruthOptions, named_values
@@ -18,6 +19,9 @@ def study(
     fixed: str = "",
     cov: Covariance = "auto",
     lags: int | None = None,
+    dtype: Literal["float64", "float32"] = "float64",
+    checkpoint: Path | None = None,
+    scheduler: str | None = None,
     output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
     json: Flag = False,
 ) -> int:
@@ -29,6 +33,9 @@ def study(
         fixed: Parameters to hold in each fit, as in kappa4=0.
         cov: How the standard errors behind the coverage are computed.
         lags: The number of lags for newey-west.
+        dtype: The precision of the search.
+        checkpoint: A folder that keeps finished replications. Running again resumes the study.
+        scheduler: The address of a Dask scheduler, to work on its cluster.
         output: Write each replication's estimates to this CSV or Parquet file.
         json: Print one JSON document.
     """
@@ -39,11 +46,15 @@ def study(
     options = options or TruthOptions()
     how = {"spec": spec, "fixed": named_values(fixed, "--fixed"), "cov": cov, "lags": lags}
     sizes = options.days, options.m, reps, options.seed
-    result = monte_carlo(options.truth(), *sizes, **how, **options.laws())
-    if json:
-        show_json(study_document(result))
-    else:
-        show(study_summary(result))
+    truth, how = options.truth(), how | options.laws()
+    with connected(scheduler) as client:
+        result = monte_carlo(
+            truth, *sizes, dtype=dtype, checkpoint=checkpoint, client=client, **how
+        )
+        if json:
+            show_json(study_document(result))
+        else:
+            show(study_summary(result))
     if output:
         write_table(result.estimates.join([result.loglik, result.status]), output)
     return int(result.status.eq("failed").all())

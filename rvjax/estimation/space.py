@@ -35,6 +35,11 @@ class Space:
         declared = declarations(model)
         return cls(jax.tree.structure(model), tuple(declared), tuple(declared.values()))
 
+    def __reduce__(self) -> tuple:
+        return Space.of, (
+            self.form,
+        )  # the structure of an equinox module does not survive pickling
+
     def model(self, values: Any) -> Model:
         return jax.tree.unflatten(self.structure, [values[..., i] for i in range(len(self.names))])
 

@@ -1,6 +1,6 @@
 """Chunks of work on every core and device, or on the workers of a Dask cluster."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing
 from typing import Any, TypeVar
@@ -25,7 +25,7 @@ def split(rows: np.ndarray, most: int) -> list[np.ndarray]:
 
 def map_chunks(
     work: Callable[..., Result], chunks: Sequence[tuple], title: str, show: bool, client: Any = None
-) -> Iterator[tuple[np.ndarray, Result]]:
+) -> Generator[tuple[np.ndarray, Result], None, None]:
     """Yield each chunk's rows and `work(*chunk)`, in the order in which they finish.
 
     A chunk begins with its row numbers, which a progress bar counts if `show` is set. With a Dask

@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import numpy as np
 
 from rvjax.data.writing import replacing
 from rvjax.errors import InputError
@@ -49,9 +48,7 @@ class Program:
 
     def _signature(self, args: tuple) -> tuple[tuple, list]:
         leaves, tree = jax.tree.flatten(args[self._static :])
-        types = tuple(
-            (np.shape(x), np.result_type(x).name, type(x) in (int, float)) for x in leaves
-        )
+        types = tuple((x.shape, x.dtype) if hasattr(x, "dtype") else type(x) for x in leaves)
         return (
             args[: self._static],
             tree,

@@ -16,6 +16,7 @@ from rvjax.kernels.innovations import Innovations
 from rvjax.kernels.kalman import filter_errors
 from rvjax.kernels.levinson import check_complete, durbin_errors, durbin_loglik, nan_if_missing
 from rvjax.kernels.whittle import whittle_loglik
+from rvjax.models.longmemory import check_quadrature
 from rvjax.models.model import Model, single
 from rvjax.models.moments import MAX_DAYS, MAX_M, is_markov, levels, rv_acov, states
 
@@ -33,8 +34,7 @@ def loglik(model: Model, rv: ArrayLike, m: int, method: str = "auto") -> Float[A
     factor has exponentials, and otherwise Durbin's recursion, or dense algebra for concrete data
     with gaps. Durbin and Whittle take no gaps: those are an error, or give NaN when traced.
     """
-    model, y, m = checked(model, rv, m)
-    return _loglik(model, y, m, route_for(model, rv, method))
+    return _loglik(*checked(model, rv, m), route_for(model, rv, method))
 
 
 def loglik_terms(
@@ -43,8 +43,7 @@ def loglik_terms(
     """Each day's term of `loglik`, which is 0 on a missing day. Their Jacobian is the scores."""
     if method == "whittle":
         raise InputError("The Whittle likelihood has no daily terms. Use another method.")
-    model, y, m = checked(model, rv, m)
-    return _terms(model, y, m, route_for(model, rv, method))
+    return _terms(*checked(model, rv, m), route_for(model, rv, method))
 
 
 def checked(model: Model, rv: Any, m: int) -> tuple[Model, Array, int]:
@@ -73,6 +72,7 @@ def route_for(model: Model, rv: Any, method: str = "auto") -> Route:
     if method == "kalman":
         if not is_markov(model):
             raise InputError("The Kalman filter needs each factor's exponentials. Use Durbin.")
+        check_quadrature(model.factors)
         return "kalman" if gaps is None else "kalman with gaps" if gaps else "kalman without gaps"
     if method == "dense":
         return "dense"

@@ -8,7 +8,7 @@ from jaxtyping import Array
 from rvjax.kernels.special import decay_integrals
 from rvjax.models.factor import Exponentials, Factor
 from rvjax.models.ou import RATE_SEARCH, VARIANCE_SEARCH
-from rvjax.models.parameters import param
+from rvjax.models.parameters import Value, param
 
 TERMS = 32
 MAX_LOG_VARIANCE = 8.0  # up to here the omitted terms hold under 1e-10 of the variance
@@ -20,8 +20,8 @@ class LogNormalOU(Factor):
     It is the only factor of its model. The variance of the log, log(1 + ω²/ξ²), can be at most 8.
     """
 
-    omega2: Array = param(unit=2, start=(0.3, 0.8), search=VARIANCE_SEARCH)
-    lam: Array = param(start=(0.002, 3.0), search=RATE_SEARCH)
+    omega2: Value = param(unit=2, start=(0.3, 0.8), search=VARIANCE_SEARCH)
+    lam: Value = param(start=(0.002, 3.0), search=RATE_SEARCH)
 
     def log_variance(self, xi: Array) -> Array:
         """The variance of the log of spot variance."""

@@ -1,15 +1,18 @@
 """The gamma mixture of OU factors, which has long memory (BNS04, example 3)."""
 
+from collections.abc import Iterable
 from math import exp, log
 
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import gammaln
 from jaxtyping import Array
 
+from rvjax.errors import InputError
 from rvjax.kernels.special import decay_integrals
 from rvjax.models.factor import Exponentials, Factor
 from rvjax.models.ou import VARIANCE_SEARCH
-from rvjax.models.parameters import param
+from rvjax.models.parameters import Value, param
 
 # The trapezoid rule in log λ: NODES rates from SLOWEST upwards get a state each. The FAST rates
 # above them are forgotten within a day, and matter only at lag 1.
@@ -20,9 +23,9 @@ MAX_ALPHA = 1e5  # beyond it, much of the mixture lies below the slowest rate
 class LongMemory(Factor):
     """Variance `omega2` and autocorrelation (1 + t/α)^(−2H), with 0 < H < ½ and α in days."""
 
-    omega2: Array = param(unit=2, start=(0.3, 1.0), search=VARIANCE_SEARCH)
-    alpha: Array = param(start=(0.01, 50.0), search=(1e-8, 1e4))
-    H: Array = param(0.0, 0.5, start=(0.08, 0.42), search=(1e-4, 0.49999))
+    omega2: Value = param(unit=2, start=(0.3, 1.0), search=VARIANCE_SEARCH)
+    alpha: Value = param(start=(0.01, 50.0), search=(1e-8, 1e4))
+    H: Value = param(0.0, 0.5, start=(0.08, 0.42), search=(1e-4, 0.49999))
 
     def _twice(self, t: Array | float, alpha: Array) -> Array:
         """r**(t), arranged as a sum of positive terms so that nothing cancels."""
@@ -62,3 +65,14 @@ class LongMemory(Factor):
 
     def derived(self, xi: Array) -> dict[str, Array]:
         return {"half_life": self.alpha * jnp.expm1(log(2) / (2 * self.H))}
+
+
+def check_quadrature(factors: Iterable[Factor]) -> None:
+    """Refuse a concrete α that is past the quadrature's range. A traced one gives NaN."""
+    for factor in factors:
+        alpha = factor.alpha if isinstance(factor, LongMemory) else None
+        if isinstance(alpha, np.ndarray) and np.any(alpha > MAX_ALPHA):
+            raise InputError(
+                f"The Kalman filter takes long memory with alpha up to {MAX_ALPHA:g} days. Use "
+                'a smaller alpha, or method="durbin" for the likelihood.'
+            )

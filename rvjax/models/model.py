@@ -13,7 +13,7 @@ from jaxtyping import Array
 from rvjax.errors import InputError
 from rvjax.models.factor import Factor
 from rvjax.models.lognormal import MAX_LOG_VARIANCE, LogNormalOU
-from rvjax.models.parameters import Declaration, Part, as_leaf, check_bounds, param, shown
+from rvjax.models.parameters import Declaration, Part, Value, as_leaf, check_bounds, param, shown
 
 MAX_FACTORS = 12
 _XI = Declaration(0.0, inf, unit=1, closed=False, start=(1.0, 1.0), search=(1e-5, 1e4))
@@ -23,8 +23,8 @@ _KAPPA4 = Declaration(0.0, inf, unit=1, closed=True, start=(0.1, 0.5), search=No
 class Noise(Part):
     """Independent errors ε in the log price: `var` is σε², and `var_of_sq` is ωε² = var(ε²)."""
 
-    var: Array = param(unit=1, closed=True, start=(0.1, 0.1))
-    var_of_sq: Array = param(unit=2, closed=True, start=(0.1, 0.5))
+    var: Value = param(unit=1, closed=True, start=(0.1, 0.1))
+    var_of_sq: Value = param(unit=2, closed=True, start=(0.1, 0.5))
 
 
 class Model(eqx.Module):

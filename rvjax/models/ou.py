@@ -7,7 +7,7 @@ from jaxtyping import Array
 
 from rvjax.kernels.special import decay_integrals
 from rvjax.models.factor import Exponentials, Factor
-from rvjax.models.parameters import param
+from rvjax.models.parameters import Value, param
 
 VARIANCE_SEARCH = (1e-8, 1e9)
 RATE_SEARCH = (1e-6, 1e4)
@@ -19,8 +19,8 @@ class OU(Factor):
     Non-Gaussian OU, square-root and CEV processes all have these second moments.
     """
 
-    omega2: Array = param(unit=2, start=(0.15, 0.6), search=VARIANCE_SEARCH)
-    lam: Array = param(start=(0.002, 5.0), search=RATE_SEARCH)
+    omega2: Value = param(unit=2, start=(0.15, 0.6), search=VARIANCE_SEARCH)
+    lam: Value = param(start=(0.002, 5.0), search=RATE_SEARCH)
 
     def twice_integrated(self, t: Array, xi: Array) -> Array:
         return self.omega2 * t**2 * decay_integrals(self.lam * t)[1]

@@ -12,6 +12,7 @@ from jax.core import Tracer
 from rvjax.errors import InputError
 
 Range = tuple[float, float]
+Value = Any  # of a parameter: given as a number or any array, and held as an array
 
 
 class Declaration(NamedTuple):

@@ -9,6 +9,7 @@ from rvjax.errors import InputError
 from rvjax.kernels.dense import dense_smoother
 from rvjax.kernels.smoother import States, kalman_smoother
 from rvjax.models.likelihood import checked
+from rvjax.models.longmemory import check_quadrature
 from rvjax.models.model import Model
 from rvjax.models.moments import acov_parts, is_markov, levels, rv_acov, state_parts, states
 
@@ -25,11 +26,12 @@ def smooth(
             number, counted from 1, for that factor's part of IV − ξ.
         leave_one_out: Smooth each day from all the other days, without its own RV.
     """
-    model, y, m = checked(model, rv, m)
+    arguments = checked(model, rv, m)
+    check_quadrature(model.factors)
     choices = ["iv", *range(1, len(model.factors) + 1), *["noise"] * (model.noise is not None)]
     if of not in choices:
         raise InputError(f"This model has no part {of!r}. Use of= with one of {choices}.")
-    return _smooth(model, y, m, of, leave_one_out)
+    return _smooth(*arguments, of, leave_one_out)
 
 
 @jax.jit(static_argnums=(3, 4))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,14 +14,25 @@ from rvjax.estimation.design import Design
 from rvjax.estimation.intervals import check_level, interval_table
 from rvjax.estimation.many import status_counts
 from rvjax.execution.chunks import map_chunks, split
+from rvjax.execution.cluster import is_running
 
 
 class Study:
     """The replications of `rj.monte_carlo`. Standard errors are computed on first access."""
 
-    def __init__(self, design: Design, estimates: Estimates, progress: bool) -> None:
-        self._design, self._estimates, self._progress = design, estimates, progress
-        self._index = pd.RangeIndex(len(estimates.loglik), name="replication")
+    def __init__(
+        self,
+        design: Design,
+        reps: np.ndarray,
+        estimates: Estimates,
+        *,
+        planned: int = 0,
+        progress: bool = True,
+        client: Any = None,
+    ) -> None:
+        self._design, self._estimates, self._planned = design, estimates, planned
+        self._progress, self._client = progress, client
+        self._index = pd.Index(reps, name="replication")
 
     @property
     def spec(self) -> str:
@@ -100,17 +112,20 @@ class Study:
         return pd.DataFrame(columns, index=truth.index)
 
     def __repr__(self) -> str:
-        sizes = f"{len(self._index):,} replications, n = {self._design.n:,}, m = {self._design.m:,}"
+        done, design = len(self._index), self._design
+        count = f"{done:,} of {self._planned:,}" if done < self._planned else f"{done:,}"
+        sizes = f"{count} replications, n = {design.n:,}, m = {design.m:,}"
         return f"<Study of {self.spec}, {sizes}: {status_counts(self.status)}>"
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
         whole, done = Uncertainty.none(*self._estimates.params.shape), self._estimates.converged
-        groups = split(np.flatnonzero(done), self._design.shape.rows) if done.any() else []
-        chunks = [(rows, self._estimates.take(rows)) for rows in groups]
-        work = self._design.uncertainty
-        for rows, part in map_chunks(work, chunks, "Standard errors", self._progress):
-            whole.put(rows, part)
+        reps, work = self._index.to_numpy(), self._design.uncertainty
+        groups = split(np.flatnonzero(done), self._design.shape.rows)
+        chunks = [(reps[rows], self._estimates.take(rows)) for rows in groups]
+        client = self._client if is_running(self._client) else None
+        for some, part in map_chunks(work, chunks, "Standard errors", self._progress, client):
+            whole.put(np.searchsorted(reps, some), part)
         return whole
 
 

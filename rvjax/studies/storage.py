@@ -1,0 +1,143 @@
+"""A study's checkpoint: what its manifest and its chunks hold."""
+
+import dataclasses
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rvjax.errors import InputError
+from rvjax.estimation.batch import Estimates
+from rvjax.estimation.design import Design
+from rvjax.estimation.plan import Plan
+from rvjax.estimation.space import Space
+from rvjax.estimation.storage import form_record, model_from_record, plain, read_document
+from rvjax.execution import checkpoints
+from rvjax.models.factor import Factor
+from rvjax.models.model import Model
+from rvjax.models.specs import spec_of
+from rvjax.simulation.laws import Laws
+
+FORMAT, VERSION = "rvjax study", 1
+
+
+def _model_record(model: Model) -> dict[str, Any]:
+    params = {name: float(value) for name, value in model.params.items()}
+    return {"spec": spec_of(model), "params": params, "form": form_record(model)}
+
+
+def _design_record(design: Design) -> dict[str, Any]:
+    """All that the estimates depend on."""
+    plan, laws = design.plan, design.laws
+    record = {
+        "model": _model_record(design.truth),
+        "n": design.n,
+        "m": design.m,
+        "seed": design.seed,
+        "laws": {
+            field.name: plain(getattr(laws, field.name)) for field in dataclasses.fields(laws)
+        },
+        "fitted": {"spec": plan.spec, "names": plan.names, "form": form_record(plan.space.form)},
+        "start": plan.start and _model_record(plan.start),
+        "options": {
+            name: getattr(plan, name) for name in ("fixed", "method", "objective", "dtype")
+        },
+    }
+    return json.loads(json.dumps(record))
+
+
+def _design_from(manifest: dict[str, Any], factors: Sequence[type[Factor]]) -> Design:
+    record, fitted = manifest["design"], manifest["design"]["fitted"]
+    truth, start = (
+        x and model_from_record(x["form"], x["params"], factors)
+        for x in (record["model"], record["start"])
+    )
+    form = model_from_record(fitted["form"], manifest["placeholders"], factors)
+    plan = Plan(Space.of(form), start=start, **record["options"], **manifest["errors"])
+    static = ("variance", "jumps", "elasticity")
+    laws = {k: x if x is None or k in static else np.array(x) for k, x in record["laws"].items()}
+    return Design(truth, record["n"], record["m"], record["seed"], Laws(**laws), plan)
+
+
+def _differences(stored: Any, given: Any, name: str = "") -> list[str]:
+    if not (isinstance(stored, dict) and isinstance(given, dict)):
+        return [] if stored == given else [f"{name.strip()} is {stored} there and {given} here"]
+    keys = ["spec"] if stored.get("spec") != given.get("spec") else stored | given
+    return [x for k in keys for x in _differences(stored.get(k), given.get(k), f"{name} {k}")]
+
+
+class Checkpoint:
+    """The folder of one study."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.manifest = read_document(folder / checkpoints.MANIFEST, FORMAT, VERSION)
+        if not {"design", "reps", "first_rv", "errors", "placeholders"} <= set(self.manifest):
+            raise InputError(f"The manifest in {folder} is damaged. Use a new folder.")
+        self._job = json.dumps(self.manifest["design"], sort_keys=True)
+
+    @classmethod
+    def resume(cls, folder: Path, design: Design, reps: int, first_rv: float) -> "Checkpoint":
+        """Begin the study in this folder, or go on with it. Another study's is refused."""
+        plan = design.plan
+        inside = plan.space.values(plan.space.box().clip(-1, 1).mean(axis=0), 1.0, np)
+        manifest = {
+            "format": FORMAT,
+            "version": VERSION,
+            "reps": reps,
+            "design": _design_record(design),
+            "errors": {"cov": plan.cov, "lags": plan.lags},
+            "placeholders": dict(zip(plan.names, inside.tolist(), strict=True)),
+            "first_rv": plain(first_rv),
+        }
+        checkpoints.claim(folder, manifest)
+        found = cls(folder)
+        differences = _differences(found.manifest["design"], manifest["design"])
+        stored_rv = np.array(found.manifest["first_rv"], float)
+        if not differences and not np.isclose(stored_rv, first_rv, 1e-6, 0, equal_nan=True):
+            differences = ["this installation draws other random numbers for the same seed"]
+        if differences:
+            raise InputError(
+                f"{folder} holds another study: {'; '.join(differences)}. Nothing was changed. "
+                "Give the same arguments, or a new folder."
+            )
+        if reps > found.manifest["reps"]:
+            found.manifest["reps"] = reps
+            checkpoints.rewrite_manifest(folder, found.manifest)
+        return found
+
+    def design(self, factors: Sequence[type[Factor]]) -> Design:
+        try:
+            return _design_from(self.manifest, factors)
+        except (KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"The manifest in {self.folder} is damaged ({error!r}).") from None
+
+    def _column_names(self, field: str, array: np.ndarray) -> list[str]:
+        prefix = "" if field == "params" else f"{field}."
+        names = self.manifest["design"]["fitted"]["names"]
+        return [field] if array.ndim == 1 else [prefix + name for name in names]
+
+    def write(self, reps: np.ndarray, estimates: Estimates) -> None:
+        columns = {"replication": reps}
+        for field, array in estimates._asdict().items():
+            values = array.reshape(len(reps), -1).T
+            columns |= dict(zip(self._column_names(field, array), values, strict=True))
+        checkpoints.write_chunk(self.folder, self._job, reps[0], columns)
+
+    def read(self, tidy: bool = False) -> tuple[np.ndarray, Estimates]:
+        """The finished replications, in order, and their estimates."""
+        empty = Estimates.failed(0, len(self.manifest["design"]["fitted"]["names"]))
+        reps, parts = [np.arange(0)], [empty]
+        for columns in checkpoints.read_chunks(self.folder, self._job, tidy):
+            reps.append(columns["replication"])
+            arrays = (
+                np.stack(
+                    [columns[name] for name in self._column_names(field, like)], axis=-1
+                ).reshape(-1, *like.shape[1:])
+                for field, like in empty._asdict().items()
+            )
+            parts.append(Estimates(*arrays))
+        finished, first = np.unique(np.concatenate(reps), return_index=True)
+        return finished, Estimates(*map(np.concatenate, zip(*parts, strict=True))).take(first)
