@@ -1,7 +1,8 @@
 """OU factors in a logarithm, by Gaussian QML on the Kalman filter.
 
-In log RV, a day's error variance grows with its rq/rv², and its return pushes the factors. In log
-squared returns, one factor with the error variance π²/2 is the discrete log-normal SV model.
+In log RV, a day's error has a mean and a variance that grow with its rq/rv², and its return pushes
+the factors. In log squared returns, one factor with the error variance π²/2 is the discrete
+log-normal SV model.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,7 +26,9 @@ from rvjax.kernels import riccati
 from rvjax.kernels.pushed import Filtered, pushed_filter
 
 BATCH = 8
-_PUSH_SIZE = 0.05  # the prior standard deviation of a push
+# The prior standard deviations of a push, as a multiple of its factor's own daily shock. A free push
+# on the slowest of several factors would only fit the window's trend in prices.
+_PUSH_SIZE, _SLOW_PUSH_SIZE = 0.2, 0.05
 _MEAN_LOG_CHI2 = -np.euler_gamma - np.log(2)
 
 
@@ -33,7 +36,7 @@ class Series(NamedTuple):
     """A window's logarithms less their mean, and what goes with them."""
 
     y: np.ndarray
-    jumpiness: np.ndarray  # rq/rv² over its usual value, or 0 without rq
+    jumpiness: np.ndarray  # log(rq/rv²) less its mean, or 0 without rq
     shock: np.ndarray  # the standardised return, or 0 without one
     level: float  # what to add to a forecast of y
     known_error: float | None  # an error variance that is fixed, and is no part of the forecast
@@ -53,7 +56,7 @@ def log_rv(window: Window) -> Series:
     level, jumpiness, shock = float(np.nanmean(y[:train])), nothing, nothing
     if "rq" in window.extras:
         with np.errstate(divide="ignore"):
-            jumpiness = np.exp(centred(np.log(window.extras["rq"]) - 2 * y, train))
+            jumpiness = np.clip(centred(np.log(window.extras["rq"]) - 2 * y, train), -3, 3)
     if "ret" in window.extras:
         shock = centred(window.extras["ret"] / np.sqrt(rv), train)
         shock = shock / (shock[:train].std() or 1)
@@ -93,27 +96,28 @@ def log_factor_forecasts(
 def _search_space(count: int, series: Series, train: int) -> tuple[np.ndarray, np.ndarray]:
     """The start and the bounds of the coordinates that `_parameters` reads."""
     total = np.log(np.nanvar(series.y[:train]) if series.known_error is None else 1.0)
-    rates = np.log(np.geomspace(0.01, 0.5, count) if count > 1 else [0.05])
-    start = np.hstack([0, [total - np.log(4)] * 2, [total - np.log(2 * count)] * count, rates])
-    low = np.hstack([-np.inf, [total - 12] * (2 + count), [np.log(1e-4)] * count])
-    high = np.hstack([np.inf, [total + 5] * (2 + count), [np.log(3)] * count])
+    error = [total - 1.5, total - 12, total + 5]
     if series.known_error is not None:
-        start[1] = low[1] = high[1] = np.log(series.known_error)
-    if not series.jumpiness[:train].any():
-        low[2] = high[2] = start[2]
-    free = np.full(count, np.inf if series.shock[:train].any() else 0)
-    return np.hstack([start, np.zeros(count)]), np.hstack([[low, high], [-free, free]])
+        error = [np.log(series.known_error)] * 3
+    rq, ret = (3.0 * column[:train].any() for column in (series.jumpiness, series.shock))
+    rows = [[0, -np.inf, np.inf], [0, -rq, rq], error, [0, -rq, rq]]
+    rows += [[total - np.log(2 * count), total - 12, total + 5]] * count
+    rates = np.geomspace(0.01, 0.5, count) if count > 1 else [0.05]
+    rows += [np.log([rate, 1e-4, 3]) for rate in rates] + [[0, -ret, ret]] * count
+    columns = np.array(rows).T
+    return columns[0], columns[1:]
 
 
-def _parameters(z: Array | np.ndarray, xp: Any) -> tuple:
-    """The mean, the error variance's constant and slope, and the factors' variances, φ and push."""
-    variances, rates, push = z[3:].reshape(3, -1)
-    return z[0], *xp.exp(z[1:3]), xp.exp(variances), xp.exp(-xp.exp(rates)), push
+def _parameters(z: Any, jumpiness: Any, xp: Any) -> tuple:
+    """Each day's mean and error variance, and the factors' variances, φ and pushes."""
+    variances, rates, push = z[4:].reshape(3, -1)
+    days = z[0] + z[1] * jumpiness, xp.exp(z[2] + z[3] * jumpiness)
+    variances, phi = xp.exp(variances), xp.exp(-xp.exp(rates))
+    return *days, variances, phi, push * xp.sqrt(variances * (1 - phi**2))
 
 
 def _filter(z: Array, y: Array, problem: _Problem, keep_states: bool) -> Filtered:
-    mean, constant, slope, variances, phi, push = _parameters(z, jnp)
-    error = constant + slope * problem.jumpiness
+    mean, error, variances, phi, push = _parameters(z, problem.jumpiness, jnp)
     return pushed_filter(y - mean, error, problem.shock, phi, variances, push, keep_states)
 
 
@@ -124,7 +128,8 @@ def _point(count: int, z: Array, problem: _Problem) -> Point:
         lambda z: (_filter(z, y, problem, False)[:2],) * 2, has_aux=True
     )(z)
     seen = ~jnp.isnan(y)
-    w, prior = seen / f, (jnp.arange(len(z)) >= len(z) - count) / _PUSH_SIZE**2
+    sizes = np.array([_SLOW_PUSH_SIZE if count > 1 else _PUSH_SIZE, *[_PUSH_SIZE] * (count - 1)])
+    w, prior = seen / f, np.hstack([np.zeros(len(z) - count), sizes**-2])
     value = (jnp.sum(seen * jnp.log(f) + w * e**2) + prior @ z**2) / 2
     gradient = (w * e) @ d_e + (w * (1 - w * e**2) / 2) @ d_f + prior * z
     information = (d_e.T * w) @ d_e + (d_f.T * w**2 / 2) @ d_f + jnp.diag(prior)
@@ -149,10 +154,10 @@ def _path(
     z: np.ndarray, series: Series, train: int, x: np.ndarray, S: np.ndarray, ahead: int
 ) -> np.ndarray:
     """The log-normal mean for each origin and step."""
-    mean, constant, slope, variances, phi, push = _parameters(z, np)
+    means, errors, variances, phi, push = _parameters(z, series.jumpiness[:train], np)
+    if series.known_error is None:
+        means = means + errors / 2
     decay = phi[:, None] ** np.arange(ahead)
     variance = variances.sum() - np.einsum("ik,tij,jk->tk", decay, S, decay)
     variance[:, 1:] += np.cumsum((push @ decay[:, :-1]) ** 2)  # from the returns still to come
-    if series.known_error is None:
-        variance += constant + slope * series.jumpiness[:train].mean()
-    return np.exp(series.level + mean + x @ decay + variance / 2)
+    return np.exp(series.level + x @ decay + variance / 2) * np.exp(means).mean()
