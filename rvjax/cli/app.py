@@ -7,9 +7,11 @@ from importlib.metadata import version
 
 from cyclopts import App, CycloptsError
 
+from rvjax.cli.backtest import backtest
 from rvjax.cli.cache import keep_compilations
 from rvjax.cli.demo import demo
 from rvjax.cli.fit import fit
+from rvjax.cli.forecast import forecast
 from rvjax.cli.output import tell
 from rvjax.cli.realized import realized
 from rvjax.cli.simulate import simulate
@@ -22,7 +24,7 @@ app = App(
     version=lambda: version("rvjax"),
     result_action="return_value",
 )
-for command in (demo, realized, fit, simulate, study):
+for command in (demo, realized, fit, forecast, backtest, simulate, study):
     app.command(command)
 
 

@@ -21,7 +21,7 @@ from rvjax.models.moments import is_markov, levels, rv_acov, states
 class Bands(NamedTuple):
     """Where the bands lie. The first is the coefficient that carries the mean."""
 
-    count: Float[Array, " bands"]
+    count: Float[Array, " bands"]  # pyright: ignore[reportIncompatibleMethodOverride]
     frequency: Float[Array, " bands"]  # as a multiple of π
     versine: Float[Array, " bands"]  # 1 − cos(frequency)
     parity: Float[Array, " bands"]  # the mean of (−1)^k over the band's coefficients k

@@ -142,7 +142,7 @@ def _best(found: Minimum, values: np.ndarray, loglik: np.ndarray, box: np.ndarra
 
 def flat_parameters(information: np.ndarray, free: np.ndarray) -> np.ndarray:
     """Which free parameters move along a direction in which the likelihood is flat."""
-    free = free & np.isfinite(information).all(axis=(1, 2))[:, None]
+    free = free & np.isfinite(information.sum(axis=(1, 2)))[:, None]
     matrix = np.where(free[:, None] & free[..., None], information, np.eye(free.shape[1]))
     curvature, directions = np.linalg.eigh(matrix)
     return np.sum(directions**2 * (curvature < FLAT)[:, None], axis=-1) > 1e-3

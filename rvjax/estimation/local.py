@@ -1,5 +1,6 @@
 """The local maximum of the quasi-likelihood as a pure, differentiable function of the data."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -55,7 +56,7 @@ def _estimate(start: Model, rv: Array, m: int, route: Route) -> Estimate:
         on_bound = jnp.where(found.z >= box[1], z - box[1], z - box[0])
         return jnp.where((found.z > box[0]) & (found.z < box[1]), slope, on_bound)
 
-    def solve_linear(linear: jax.tree_util.Partial, right: Array) -> Array:
+    def solve_linear(linear: Callable[[Array], Array], right: Array, /) -> Array:
         return jnp.linalg.solve(jax.jacfwd(linear)(right), right)
 
     z = jax.lax.custom_root(condition, found.z, lambda _, z: z, solve_linear)

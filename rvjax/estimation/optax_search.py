@@ -46,7 +46,7 @@ def minimise_with(
             more = _gain(point, problem.box) > _TOLERANCE
             return jnp.clip(z + update, low, high), state, best, more, steps + 1
 
-        carry = (start, optimizer.init(start), begin(start).best, wanted, 0)
+        carry = (start, optimizer.init(start), begin(start).best, wanted, jnp.int32(0))
         _, _, best, _, steps = jax.lax.while_loop(lambda c: c[3] & (c[4] < MAX_STEPS), step, carry)
         converged = jnp.isfinite(best.value) & (_gain(best, problem.box) < _GOOD_ENOUGH)
         return Minimum(best.z, best.value, best.information, converged, steps)

@@ -54,7 +54,9 @@ def faults(
     days, length = panel.extent()
 
     def note(rows: np.ndarray, reason: Callable[[int], str]) -> None:
-        found.update({int(row): reason(row) for row in np.flatnonzero(rows) if row not in found})
+        found.update(
+            {row: reason(row) for row in np.flatnonzero(rows).tolist() if row not in found}
+        )
 
     def where(row: int, bad: np.ndarray) -> str:
         count = f"{bad.sum():,} days, the first" if bad.sum() > 1 else "one day,"

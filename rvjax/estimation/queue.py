@@ -16,11 +16,11 @@ from rvjax.estimation.scoring import Descent, Point, advance, begin, select
 class Minimum(NamedTuple):
     """Where a minimisation ended. Its value is infinite if it never ran, or had no finite value."""
 
-    z: Float[Array, "*batch p"]
-    value: Float[Array, "*batch"]
-    information: Float[Array, "*batch p p"]
-    converged: Bool[Array, "*batch"]
-    steps: Array
+    z: Any  # each field is a JAX array, or a NumPy one once it is back on the host
+    value: Any
+    information: Any
+    converged: Any
+    steps: Any
 
 
 def outcome(state: Descent) -> Minimum:

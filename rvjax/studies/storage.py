@@ -57,7 +57,9 @@ def _design_from(manifest: dict[str, Any], factors: Sequence[type[Factor]]) -> D
     form = model_from_record(fitted["form"], manifest["placeholders"], factors)
     plan = Plan(Space.of(form), start=start, **record["options"], **manifest["errors"])
     static = ("variance", "jumps", "elasticity")
-    laws = {k: x if x is None or k in static else np.array(x) for k, x in record["laws"].items()}
+    laws: dict[str, Any] = {
+        k: x if x is None or k in static else np.array(x) for k, x in record["laws"].items()
+    }
     return Design(truth, record["n"], record["m"], record["seed"], Laws(**laws), plan)
 
 

@@ -74,7 +74,9 @@ class Study:
 
     def quantiles(self, probabilities: Sequence[float] = (0.1, 0.5, 0.9)) -> pd.DataFrame:
         """Quantiles of the estimates. Fits on a bound count, and failed ones do not."""
-        return self.estimates.quantile(_checked(probabilities)).rename_axis("quantile")
+        return pd.DataFrame(self.estimates.quantile(_checked(probabilities))).rename_axis(
+            "quantile"
+        )
 
     def quantile_errors(self, probabilities: Sequence[float] = (0.1, 0.5, 0.9)) -> pd.DataFrame:
         """The Monte Carlo standard errors of `quantiles`, from the spread of nearby ones."""
