@@ -47,13 +47,17 @@ class Bootstrap:
     def __init__(
         self, fit: "Fit", source: Resampler, estimates: Estimates, errors: np.ndarray
     ) -> None:
-        self._fit, self._source, self._estimates, self._errors = fit, source, estimates, errors
+        self._fit, self._source, self._estimates = fit, source, estimates
         self._names, self._declared = fit._plan.names, fit._plan.space.declared
         self._centre = fit._estimates.params
         self._index = pd.RangeIndex(len(errors), name="replication")
         series = fit._sample.rv.to_numpy(), fit.m, fit._sample.ac1
         plan = replace(fit._plan, cov="auto", lags=None)
         self._own_error = uncertainty_of(plan, fit._estimates, fit._derivatives, *series).std_err
+        # A value such as κ4 = 0 is a proper estimate, and borrows the fit's own standard error.
+        closed = np.array([d.closed for d in self._declared]) & estimates.converged[:, None]
+        self._errors = np.where(closed & (estimates.side < 0), self._own_error, errors)
+        self._usable = np.isfinite(self._errors) & np.isfinite(self._own_error)
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -73,15 +77,15 @@ class Bootstrap:
     @property
     def bias_corrected(self) -> pd.Series:
         """The estimates less their median bias, on the scale without bounds."""
-        draws = self.estimates.where(self._usable | self._on_closed_bound)
+        draws = self.estimates.where(self._usable)
         bias = self._distance(self._centre, draws.median().to_numpy())
         return pd.Series(self._moved(-bias[:, None])[:, 0], self._names, name="bias_corrected")
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Studentised intervals, whose width follows the data where the simulated laws are wrong.
+        """The union of the basic and the studentised interval, and of the estimate itself.
 
-        The quantiles of each replication's error over its own standard error take the place of
-        Student's. An interval always holds the estimate.
+        The basic interval takes its width from the simulated laws. The studentised one takes it
+        from the data's own standard error, and so still holds where those laws are too tame.
         """
         check_level(level)
         reps = len(self._index)
@@ -90,17 +94,18 @@ class Bootstrap:
                 f"{reps} replications cannot give an interval at the level {level:g}. "
                 f"Use at least {np.ceil(2 / (1 - level) - 1 - 1e-9):.0f}."
             )
-        ratios = -self._distance(self._estimates.params, self._centre) / self._errors
-        ends = np.full((len(self._names), 2), np.nan)
+        draws, tails = self._estimates.params, [(1 - level) / 2, (1 + level) / 2]
+        basic = -self._distance(self._centre, draws)
+        studentised = self._distance(draws, self._centre) / self._errors * self._own_error
+        steps = np.full((len(self._names), 2), np.nan)
         for i, usable in enumerate(self._usable.T):
-            t = ratios[usable, i]
-            if _rank(len(t), level) < 1:
+            if _rank(usable.sum(), level) < 1:
                 continue
-            low, high = np.quantile(t, [(1 - level) / 2, (1 + level) / 2], method="weibull")
+            both = [basic[usable, i], studentised[usable, i]]
+            ends = np.quantile(both, tails, axis=1, method="weibull")
             if self._declared[i].closed:  # the bound cuts off one tail, so the other stands in
-                low, high = -max(high, -low), max(high, -low)
-            ends[i] = min(-high, 0), max(-low, 0)
-        steps = ends * self._own_error[:, None]
+                ends = np.array([ends, -ends])
+            steps[i] = ends.min(initial=0), ends.max(initial=0)
         return pd.DataFrame(self._moved(steps), self._names, ["lower", "upper"])
 
     @property
@@ -123,6 +128,14 @@ class Bootstrap:
                 f"Many replications are on a bound or unidentified, and left out, for {listed}. "
                 "Samples of this length often cannot determine these: try a smaller model."
             )
+        too_few = known & (share < 1) & (_rank(self._usable.sum(axis=0), 0.95) < 1)
+        if short := ", ".join(names[too_few]):
+            notes.append(f"Too few replications remain for a 95% interval of {short}. Draw more.")
+        if self._fit._plan.objective == "qlike":
+            notes.append(
+                "A QLIKE fit aims at the best forecasts, and not at the parameters that made the "
+                "data. The bias and the intervals here include the distance between the two."
+            )
         highest = pd.DataFrame(self._errors).where(self._usable).quantile(0.99).to_numpy()
         if wild := ", ".join(names[self._own_error > 1.5 * highest]):
             notes.append(
@@ -138,15 +151,6 @@ class Bootstrap:
 
     def __repr__(self) -> str:
         return f"<Bootstrap of {self._fit.spec}: {len(self._index):,} replications>"
-
-    @property
-    def _usable(self) -> np.ndarray:
-        return np.isfinite(self._errors) & np.isfinite(self._own_error)
-
-    @property
-    def _on_closed_bound(self) -> np.ndarray:
-        closed = np.array([d.closed for d in self._declared]) & np.isfinite(self._own_error)
-        return closed & (self._estimates.side < 0)
 
     def _distance(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """The steps that `_moved` would take from `start` to `end`."""
@@ -166,6 +170,6 @@ class Bootstrap:
         return np.where(closed, straight, moved(self._centre, steps, bounds))
 
 
-def _rank(reps: int, level: float) -> float:
+def _rank(reps: Any, level: float) -> Any:
     """Where an interval's end lies among the ordered replications, counting from 1."""
     return (reps + 1) * (1 - level) / 2 + 1e-9

@@ -107,7 +107,7 @@ def _fast(fit: "Fit") -> Iterator[str]:
 def _coinciding(fit: "Fit") -> Iterator[str]:
     ordered = sorted((rate, j) for j, rate in rates(fit._plan, fit._estimates).items())
     for (slow, i), (fast, j) in pairwise(ordered):
-        if fast < _SAME * slow and slow <= FAST and {i, j} & set(_estimated_rates(fit)):
+        if fast < _SAME * slow and slow <= FAST:
             yield (
                 f"Factors {i} and {j} nearly coincide (lam_{i} = {slow:.4g}, "
                 f"lam_{j} = {fast:.4g}), so the data determine only the sum of their variances. "
@@ -124,10 +124,10 @@ def _flat(fit: "Fit") -> Iterator[str]:
     if not (lost := ", ".join(names[free & np.isnan(about.std_err)])):
         return
     if np.isfinite(fit._derivatives.hessian).all() and np.isfinite(fit._derivatives.scores).all():
-        cause = f"The {_objective(fit)} is flat in a direction that moves {lost}, so these"
+        cause = f"The {_objective(fit)} is flat in a direction that moves {lost}, for which"
     else:
-        cause = f"The derivatives are not finite at the estimates, so {lost}"
-    yield f"{cause} have no standard error. Try a smaller model, or fix one of them."
+        cause = f"The derivatives are not finite at the estimates, so for {lost}"
+    yield f"{cause} there is no standard error. Try a smaller model, or fix a parameter."
 
 
 def _objective(fit: "Fit") -> str:

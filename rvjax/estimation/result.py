@@ -164,7 +164,8 @@ class Fit:
         """
         from rvjax.estimation.bootstrap import bootstrap
 
-        return bootstrap(self, reps, seed, progress, laws)
+        # An updated fit has the estimates of its source, and so their uncertainty.
+        return bootstrap(getattr(self, "_source", self), reps, seed, progress, laws)
 
     def test_jumps(
         self, reps: int = 999, seed: int = 0, *, progress: bool = True, **laws: Any

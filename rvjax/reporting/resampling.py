@@ -16,7 +16,7 @@ def bootstrap_summary(boot: Bootstrap) -> Summary:
     facts = {
         "Simulated": f"{len(boot.status):,} series of {source.laws}, seed {source.design.seed}",
         "Status": status_counts(boot.status),
-        "Intervals": "studentised",
+        "Intervals": "the union of the basic and the studentised one",
     }
     table = pd.concat(
         [boot._fit.params, boot.bias_corrected, boot.std_err, boot.conf_int()], axis=1
