@@ -20,11 +20,12 @@ class Uncertainty(NamedTuple):
     unknown: np.ndarray  # parameters whose error cannot be computed
     dof: np.ndarray  # of Student's t, and infinite for the normal law
     bias: np.ndarray  # the error to expect, to first order, which intervals allow for
+    slack: np.ndarray  # how estimates would move if those on a bound left it by a standard error
 
     @classmethod
     def none(cls, *shape: int) -> "Uncertainty":
         cov, dof = np.zeros((*shape, shape[-1])), np.full(shape[:-1], np.inf)
-        return cls(cov, np.ones(shape, bool), dof, np.zeros(shape))
+        return cls(cov, np.ones(shape, bool), dof, np.zeros(shape), np.zeros(shape))
 
     def put(self, rows: np.ndarray | int, part: "Uncertainty") -> None:
         for column, values in zip(self, part, strict=True):
@@ -92,17 +93,22 @@ def uncertainty_of(
     influence, seen = influence_of(plan, estimates, at, rv, m, ac1), ~np.isnan(rv)
     if influence is None:
         return Uncertainty.none(len(plan.names))
-    unknown, dof, bias = estimates.flat | influence.singular, np.inf, np.zeros(len(plan.names))
+    unknown, dof = estimates.flat | influence.singular, np.inf
+    bias = slack = np.zeros(len(plan.names))
     if plan.cov in ("hessian", "opg"):
         cov = influence.gaussian
     elif plan.cov == "auto":
-        slowest = min(rates(plan, estimates).values(), default=np.inf)
-        cov, dof = persistent(influence.days[seen], min(slowest, 1e3) * len(rv))
+        spans = min([*rates(plan, estimates).values(), 1e3]) * len(rv)
+        cov, dof = persistent(influence.days[seen], spans)
         bias = _bias(plan, estimates.params, _free(plan, estimates) & ~unknown, len(rv))
+        for i in np.flatnonzero(estimates.side < 0):
+            if plan.space.declared[i].closed and plan.names[i] != "noise_var":
+                freed = estimates._replace(side=estimates.side * (np.arange(len(bias)) != i))
+                slack = slack + _slack(influence_of(plan, freed, at, rv, m, ac1), i, spans)
     else:
         usual = usual_lags(int(seen.sum())) if plan.lags is None else plan.lags
         cov = newey_west(influence.days, 0 if plan.cov == "sandwich" else usual)
-    return Uncertainty(cov, unknown, np.array(dof, float), bias)
+    return Uncertainty(cov, unknown, np.array(dof, float), bias, slack)
 
 
 def _free(plan: Plan, estimates: Estimates) -> np.ndarray:
@@ -125,6 +131,14 @@ def rates(plan: Plan, estimates: Estimates) -> dict[int, float]:
     side = dict(zip(plan.names, estimates.side, strict=True))
     numbers = sorted({int(j) for name in plan.names if (j := name.rpartition("_")[2]).isdigit()})
     return {j: float(params.get(f"lam_{j}", 0)) for j in numbers if side.get(f"omega2_{j}") != -1}
+
+
+def _slack(freed: Influence | None, i: int, spans: float) -> np.ndarray | float:
+    """How all estimates follow parameter i, when it rises by its standard error."""
+    if freed is None or freed.singular[i] or not freed.gaussian[i, i] > 0:
+        return 0.0
+    std_err = np.sqrt(persistent(freed.days[:, [i]], spans)[0].item())
+    return freed.gaussian[i] / freed.gaussian[i, i] * std_err
 
 
 def _bias(plan: Plan, params: np.ndarray, estimated: np.ndarray, days: int) -> np.ndarray:

@@ -24,7 +24,7 @@ def parameter_intervals(
 ) -> np.ndarray:
     """A row for each parameter: the lower and the upper end."""
     bounds = [(d.lower, d.upper) for d in plan.space.declared]
-    return moved(params, _reach(about.std_err, about.bias, about.dof, level), bounds)
+    return moved(params, _reach(about.std_err, about.bias, about.slack, about.dof, level), bounds)
 
 
 def interval_table(
@@ -46,16 +46,21 @@ def derived_intervals(
     variance = np.einsum("ij,jk,ik->i", jacobian, about.cov, jacobian)
     unknown = (jacobian[:, about.unknown] != 0).any(axis=1) | ~(variance > 0)
     std_err = np.sqrt(np.where(unknown, np.nan, variance))
-    return std_err, moved(values, _reach(std_err, jacobian @ about.bias, about.dof, level), bounds)
+    reach = _reach(std_err, jacobian @ about.bias, jacobian @ about.slack, about.dof, level)
+    return std_err, moved(values, reach, bounds)
 
 
-def _reach(std_err: np.ndarray, bias: np.ndarray, dof: np.ndarray, level: float) -> np.ndarray:
-    """From each estimate to its interval's ends. A bias lengthens one side, and shortens none."""
+def _reach(
+    std_err: np.ndarray, bias: np.ndarray, slack: np.ndarray, dof: np.ndarray, level: float
+) -> np.ndarray:
+    """From each estimate to its interval's ends. Bias and slack each lengthen one side."""
     from scipy.special import stdtrit
 
     check_level(level)
-    half = std_err * stdtrit(dof, (1 + level) / 2)[..., None]
-    return np.stack([-half - np.maximum(bias, 0), half - np.minimum(bias, 0)], axis=-1)
+    t = stdtrit(dof, (1 + level) / 2)[..., None]
+    down = t * np.hypot(std_err, np.minimum(slack, 0)) + np.maximum(bias, 0)
+    up = t * np.hypot(std_err, np.maximum(slack, 0)) - np.minimum(bias, 0)
+    return np.stack([-down, up], axis=-1)
 
 
 def moved(values: np.ndarray, steps: np.ndarray, bounds: Bounds) -> np.ndarray:
