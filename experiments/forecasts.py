@@ -28,7 +28,7 @@ SELECTION_INDICES = ["AEX", "BVLG", "FTMIB", "HSI", "KSE", "OMXC20", "RUT", "SSM
 
 @cache
 def markets() -> dict[tuple[str, str], pd.DataFrame]:
-    """Each series' table, by its part and name. A later part begins with a window of the earlier."""
+    """Each series' table, by its part and name. A later part begins a window early."""
     if not os.environ.get("RVJAX_DATA"):
         sys.exit("Set RVJAX_DATA to the folder of real market data.")
     folder = Path(os.environ["RVJAX_DATA"])
@@ -65,7 +65,7 @@ def ratios(tables: dict, names: list[str], base: str = "log-har") -> pd.DataFram
         for note in test.notes:
             if " fits " in note:
                 print(f"{key[1]}: {note}", file=sys.stderr)
-        rows[key] = test.losses(relative_to=base)["qlike"].drop(base)
+        rows[key] = test.losses(relative_to=base)["qlike"].drop(base, level="name")
     return pd.DataFrame(rows).T
 
 

@@ -48,8 +48,9 @@ def updated(fit: Fit, new_days: Any) -> Fit:
         return fit
     bad = np.isinf(new) | ((new < 0) & (not may_be_negative(old.rv.name)))
     if bad.any():
+        day = int(bad.argmax())
         raise InputError(
-            f"RV is {new[bad].iloc[0]:g} {day_name(new.index, int(bad.argmax()))}. Give variances, "
+            f"RV is {new.iloc[day]:g} {day_name(new.index, day)}. Give variances, "
             "and mark missing days with NaN."
         )
     rv = pd.concat([old.rv, new]).rename(old.rv.name).rename_axis(old.rv.index.name)
@@ -76,12 +77,12 @@ def _new_values(table: pd.DataFrame, old: Sample) -> tuple[pd.Series, list[str]]
     return pd.Series(np.where(other, np.nan, values), table.index), [note] * bool(other.any())
 
 
-def _after(old: pd.Series, new: pd.Series) -> pd.Series:
+def _after(old: Any, new: Any) -> pd.Series:
     """The new days that follow the old, with labels that continue theirs."""
-    if not isinstance(old.index, pd.DatetimeIndex):
+    if old.index.dtype.kind != "M":
         first = int(old.index[-1]) + 1 if old.index.dtype.kind in "iu" else len(old)
         return new.set_axis(pd.RangeIndex(first, first + len(new)))
-    if not isinstance(new.index, pd.DatetimeIndex) or new.index.tz != old.index.tz:
+    if new.index.dtype.kind != "M" or str(new.index.tz) != str(old.index.tz):
         raise InputError(
             "The fit's days have dates. Give the new days dates too, in the same zone."
         )
@@ -103,7 +104,7 @@ def _skipped(old: Sample, new: pd.Series) -> list[str]:
     """A note if more days lie between the two than a holiday explains."""
     if not isinstance(new.index, pd.DatetimeIndex):
         return []
-    last, first = old.rv.index[-1], new.index[0]
+    last, first = old.rv.index.to_list()[-1], new.index.to_list()[0]
     week = "1111111" if old.days_a_year > 340 else "1111100"
     between = np.busday_count(last.date() + pd.Timedelta(days=1), first.date(), week)
     if between <= (0 if old.trimmed or old.days_a_year > 257 else 2):

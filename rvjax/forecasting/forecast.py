@@ -12,7 +12,7 @@ from rvjax.estimation.sample import day_name
 from rvjax.forecasting.history import history_of
 from rvjax.forecasting.intervals import CALIBRATION_DAYS, interval_factors
 from rvjax.forecasting.names import check_needs, forecaster_named
-from rvjax.forecasting.running import run_windows, usable_days
+from rvjax.forecasting.running import run_windows, usable_days, without_sparse
 
 MAX_HORIZON = 1000
 _WARM_UP = 10  # days, whose forecasts have too little past to show the usual error
@@ -40,7 +40,8 @@ def forecast(
     Returns:
         A table by step, from 1, with `mean`, `lower` and `upper` in the data's unit; the same as
         annualised volatility, in `vol`, `vol_lower` and `vol_upper`; and `date` if the data has
-        dates. Its `attrs` hold "model", "about", "used", "level", "days_a_year" and "notes".
+        dates. Its `attrs` hold "model", "about", "used", "nobs", "last", "level", "days_a_year"
+        and "notes".
     """
     horizon = whole_number("horizon", horizon, most=MAX_HORIZON)
     if not (isinstance(level, Real) and 0 < float(level) < 1):
@@ -67,7 +68,7 @@ def forecast(
     table = pd.DataFrame(np.hstack([ends, np.sqrt(history.days_a_year * ends)]), steps, columns)
     if dates is not None:
         table["date"] = dates
-    offered = [*history.extras, *["dates"] * (dates is not None)]
+    offered = [*without_sparse(forecaster, window).extras, *["dates"] * (dates is not None)]
     table.attrs = {
         "model": model,
         "about": forecaster.about,

@@ -27,8 +27,8 @@ def interval_factors(
         raise InputError("The series is too short for a prediction interval. Give more days.")
     if len(factors) < horizon:
         notes.append(
-            f"The series is too short to show the errors beyond {len(factors)} days. Later "
-            "intervals keep that day's width, and are likely too narrow."
+            f"The series is too short to show the errors beyond step {len(factors)}. Later "
+            "intervals keep that step's width, and are likely too narrow."
         )
         factors += factors[-1:] * (horizon - len(factors))
     return np.array(factors), notes

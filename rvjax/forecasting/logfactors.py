@@ -26,8 +26,8 @@ from rvjax.kernels import riccati
 from rvjax.kernels.pushed import Filtered, pushed_filter
 
 BATCH = 8
-# The prior standard deviations of a push, as a multiple of its factor's own daily shock. A free push
-# on the slowest of several factors would only fit the window's trend in prices.
+# The prior standard deviations of a push, as a multiple of its factor's own daily shock. A free
+# push on the slowest of several factors would only fit the window's trend in prices.
 _PUSH_SIZE, _SLOW_PUSH_SIZE = 0.2, 0.05
 _MEAN_LOG_CHI2 = -np.euler_gamma - np.log(2)
 
@@ -79,7 +79,7 @@ def log_factor_forecasts(
 ) -> list[Forecasts]:
     """Forecasts from `count` factors, for up to BATCH windows."""
     series, days = list(map(series_of, windows)), filter_length(windows)
-    y, jumpiness, shock = (stacked([own[i] for own in series], days) for i in range(3))
+    y, jumpiness, shock = (stacked(column, days) for column in list(zip(*series, strict=True))[:3])
     pairs = zip(series, windows, strict=True)
     starts, boxes = zip(*(_search_space(count, own, w.train) for own, w in pairs), strict=True)
     inputs = np.array(starts), y, np.nan_to_num(jumpiness), np.nan_to_num(shock)

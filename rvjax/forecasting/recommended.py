@@ -1,7 +1,9 @@
 """The recommended rule: log RV at each step ahead, regressed on a few signals.
 
 The slopes shrink toward those that hold across markets. A window of a few years has few separate
-months, so the further the step, the more those common slopes count.
+months, so the further the step, the more those common slopes count. Two hedges join that forecast:
+the same regression without the common slopes, for a market unlike the others, and the window's
+mean, for a calm that ends without warning.
 """
 
 from collections.abc import Sequence
@@ -17,16 +19,17 @@ from rvjax.forecasting.windows import Span, Window, reach, span_means
 # interpolated in the logarithm of the step, and fade to zero at _FORGOTTEN.
 STEPS = (1, 2, 4, 8, 16, 32, 64)
 COMMON_SLOPES = {
-    "day": (0.16, 0.08, 0.07, 0.07, 0.04, 0.01, 0.03),
-    "fast": (0.54, 0.53, 0.43, 0.30, 0.23, 0.08, 0.12),
-    "medium": (0.16, 0.20, 0.24, 0.26, 0.23, 0.31, 0.21),
-    "slow": (0.10, 0.13, 0.17, 0.22, 0.28, 0.26, 0.12),
-    "stress": (0.19, 0.14, 0.10, 0.07, 0.02, 0.01, -0.01),
+    "day": (0.15, 0.07, 0.06, 0.06, 0.03, 0.01, 0.03),
+    "fast": (0.51, 0.51, 0.41, 0.28, 0.21, 0.07, 0.11),
+    "medium": (0.19, 0.22, 0.25, 0.27, 0.24, 0.31, 0.21),
+    "slow": (0.10, 0.13, 0.17, 0.23, 0.29, 0.27, 0.13),
+    "stress": (0.17, 0.13, 0.09, 0.06, 0.01, 0.01, -0.01),
 }
 _FORGOTTEN = 256
 _SPREAD = 0.055  # the prior standard deviation of a slope
 _SPREADS = {"leverage": 0.1, "trend": 0.2}
-_HALF_LIFE = 500  # of a fitted day's weight
+_OWN_SPREAD, _OWN_WEIGHT = 0.5, 0.3  # of the regression without the common slopes
+_HALF_LIFE = 1500  # of a fitted day's weight
 _CAP = 3.0  # on an error's part in the mean, in standard deviations
 _PRIOR_DAYS = 5  # the weight of the assumption that a step without data cannot be predicted
 
@@ -48,9 +51,17 @@ def recommended(window: Window, spans: Sequence[Span]) -> np.ndarray:
     ahead = reach(spans)
     level, y, x, names = signals_of(window, ahead)
     days = _fitted_days(x[: window.train], y[: window.train], ahead)
-    slopes = _slopes(days, *_prior(days, names))
-    logs = x[window.origins] @ slopes + _log_mean_error(days, slopes)
-    return span_means(np.exp(logs + sliding_window_view(level, ahead)[window.origins]), spans)
+
+    def path(means: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+        slopes = _slopes(days, means, spreads)
+        return np.exp(x[window.origins] @ slopes) * _mean_exp_error(days, slopes)
+
+    means, spreads = _prior(days, names)
+    own = path(np.zeros_like(means), np.full_like(spreads, _OWN_SPREAD))
+    both = (1 - _OWN_WEIGHT) * path(means, spreads) + _OWN_WEIGHT * own
+    usual = np.nanmean(np.exp(np.minimum(y[: window.train], 4 * np.sqrt(days.variance))))
+    hedged = both + (usual - both) * np.minimum(0.01 * np.arange(1, ahead + 1) ** 0.8, 0.25)
+    return span_means(hedged * np.exp(sliding_window_view(level, ahead)[window.origins]), spans)
 
 
 def _fitted_days(x: np.ndarray, y: np.ndarray, ahead: int) -> _Days:
@@ -89,8 +100,8 @@ def _slopes(days: _Days, means: np.ndarray, spreads: np.ndarray) -> np.ndarray:
     return means + np.linalg.solve(precision, ((days.weights * errors).T @ x)[..., None])[..., 0].T
 
 
-def _log_mean_error(days: _Days, slopes: np.ndarray) -> np.ndarray:
-    """log E exp(error), which turns a forecast of the logarithm into one of the mean."""
+def _mean_exp_error(days: _Days, slopes: np.ndarray) -> np.ndarray:
+    """E exp(error), which turns a forecast of the logarithm into one of the mean."""
     errors = days.targets - days.x @ slopes
     cap = _CAP * np.sqrt(days.mean(errors**2, days.variance))
-    return np.log(days.mean(np.exp(np.minimum(errors, cap)), np.exp(days.variance / 2)))
+    return days.mean(np.exp(np.minimum(errors, cap)), np.exp(days.variance / 2))

@@ -20,7 +20,8 @@ def run_windows(
 ) -> list[Forecasts]:
     """Each window's forecasts. They are positive, or else NaN with the reason."""
     reasons = [_obstacle(forecaster, window) for window in windows]
-    sound = [window for window, reason in zip(windows, reasons, strict=True) if not reason]
+    pairs = zip(windows, reasons, strict=True)
+    sound = [without_sparse(forecaster, window) for window, reason in pairs if not reason]
     results, found = iter(forecaster.run(sound, spans) if sound else ()), []
     for window, reason in zip(windows, reasons, strict=True):
         if reason:
@@ -32,6 +33,17 @@ def run_windows(
             trouble = "gave no forecast, as happens when a window is short for the horizon"
         found.append(Forecasts(np.where(valid, values, np.nan), trouble))
     return found
+
+
+def without_sparse(forecaster: Forecaster, window: Window) -> Window:
+    """The window without the optional columns of which it has too few values to fit."""
+    extras = {
+        name: column
+        for name, column in window.extras.items()
+        if name not in forecaster.uses
+        or np.count_nonzero(np.nan_to_num(column[: window.train])) >= forecaster.least_days
+    }
+    return window._replace(extras=extras)
 
 
 def _obstacle(forecaster: Forecaster, window: Window) -> str:

@@ -3,22 +3,21 @@
 import numpy as np
 
 from rvjax.forecasting.dates import weekdays
-from rvjax.forecasting.windows import Window, decayed
+from rvjax.forecasting.windows import decayed
 
-_WEEKDAY_SIZE, _EVENT_SIZE = 0.12, 0.22  # prior standard deviations of the effects
+_WEEKDAY_SIZE, _EVENT_SIZE = 0.12, 0.17  # prior standard deviations of the effects
 _FILTER = ((0.2, 0.0), (0.35, 0.6), (0.3, 0.9), (0.1, 0.98))  # the weight and decay of each mean
 _CYCLES = {5: 18.5, 7: 22.5}  # a length, and the 0.1% point of χ² for its effects
 
 
-def seasonal_effects(window: Window, days: int) -> np.ndarray:
-    """The effect on each of so many days, with mean zero on the fitted ones.
+def seasonal_effects(y: np.ndarray, dates: np.ndarray | None, days: int) -> np.ndarray:
+    """The effect on each of so many days, from the log RV of the first, where its mean is zero.
 
     Without dates there is none, unless the rows show a clear cycle of 5 or 7.
     """
-    y = np.log(window.positive[: window.train])
-    if window.dates is not None:
-        events = _events(window.dates[:days])
-        marks = np.column_stack([np.eye(7)[weekdays(window.dates[:days])], *events])
+    if dates is not None:
+        events = _events(dates[:days])
+        marks = np.column_stack([np.eye(7)[weekdays(dates[:days])], *events])
         sizes = np.array([_WEEKDAY_SIZE] * 7 + [_EVENT_SIZE] * len(events))
         return _fitted(y, marks, sizes)[0]
     best, effects = 0.0, np.zeros(days)

@@ -3,12 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rvjax.forecasting.seasons import seasonal_effects
 from rvjax.forecasting.windows import Window, before_each_day, decayed
 
 _DECAYS = (0.6, 0.9, 0.98)
-_BOUND = 2.5  # on a day's surprise, in standard deviations
+_BOUND = 4.0  # on a day's surprise, in standard deviations
+_GLITCH = (-6, 10)  # in usual daily moves
 _JUMPINESS = 0.3  # the power of rq/rv² by which a day's RV is discounted
 
 
@@ -25,10 +27,11 @@ def signals_of(window: Window, ahead: int) -> Signals:
     rv = window.positive
     seen = ~np.isnan(rv)
     fitted = int(seen[: window.train].sum())
-    level = seasonal_effects(window, len(rv) + ahead)
-    level += np.log(rv[seen][:fitted]).mean()
-    y = np.log(rv) - level[: len(rv)]
-    y[seen] = _bounded(y[seen], fitted, -2 * _BOUND, np.inf)  # a stale feed gives RV near zero
+    y = np.log(rv)
+    y[seen] = _without_glitches(y[seen], fitted)
+    level = seasonal_effects(y[: window.train], window.dates, len(rv) + ahead)
+    level += y[seen][:fitted].mean()
+    y -= level[: len(rv)]
 
     columns, z = {}, y[seen]
     if "rq" in window.extras:
@@ -36,7 +39,7 @@ def signals_of(window: Window, ahead: int) -> Signals:
             jumpiness = np.log(window.extras["rq"][seen]) - 2 * np.log(rv[seen])
         columns["jumpiness"] = np.clip(centred(jumpiness, fitted), -3, 3)
         z = z - _JUMPINESS * columns["jumpiness"]
-    z = _bounded(z, fitted, -_BOUND, _BOUND)
+    z = _bounded(z, fitted)
     columns["day"] = z
     for name, decay in zip(("fast", "medium", "slow"), _DECAYS, strict=True):
         columns[name] = 2 * np.log(_mean(np.exp(z / 2), decay, fitted))
@@ -69,8 +72,17 @@ def centred(values: np.ndarray, fitted: int) -> np.ndarray:
     return np.where(known, values - values[:fitted][known[:fitted]].mean(), 0)
 
 
-def _bounded(y: np.ndarray, fitted: int, low: float, high: float) -> np.ndarray:
-    """The series with each day's surprise held between so many standard deviations."""
+def _bounded(y: np.ndarray, fitted: int) -> np.ndarray:
+    """The series with a limit on each day's surprise."""
     expected = _lagged(_mean(y, 0.7, fitted))
-    size = (y - expected)[:fitted].std()
-    return expected + np.clip(y - expected, low * size, high * size)
+    limit = _BOUND * (y - expected)[:fitted].std()
+    return expected + np.clip(y - expected, -limit, limit)
+
+
+def _without_glitches(y: np.ndarray, fitted: int) -> np.ndarray:
+    """Log RV, held near the last five days' median. A stale feed or a bad price can be any size."""
+    earlier = np.concatenate([np.full(5, np.median(y[: min(fitted, 10)])), y[:-1]])
+    expected = np.sort(sliding_window_view(earlier, 5))[:, 2]
+    misses = np.abs(y - expected)[:fitted]
+    size = np.quantile(misses, 0.68) or misses.max()
+    return expected + np.clip(y - expected, _GLITCH[0] * size, _GLITCH[1] * size)

@@ -100,9 +100,9 @@ def before_each_day(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
 
 def decayed(values: np.ndarray, decay: float, start: float) -> np.ndarray:
     """The exponentially weighted mean up to each value."""
-    from scipy.linalg.lapack import dtbtrs  # far quicker to import than scipy.signal
+    from scipy.linalg import lapack  # far quicker to import than scipy.signal
 
     pushes = (1 - decay) * values
     pushes[:1] += decay * start
     bands = np.full((2, len(values)), -decay, order="F")
-    return dtbtrs(bands, pushes, uplo="L", diag="U")[0]
+    return lapack.dtbtrs(bands, pushes, uplo="L", diag="U")[0]  # pyright: ignore

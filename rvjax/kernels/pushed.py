@@ -27,7 +27,7 @@ def pushed_filter(
     push: Float[Array, " states"],
     keep_states: bool,
 ) -> Filtered:
-    """y is the sum of a few states and an error. A day's shock moves tomorrow's states by `push`."""
+    """y is the sum of a few states and an error. A day's shock moves the next states by `push`."""
 
     def run(days: tuple, phi: list, a: list, push: list) -> tuple:
         def step(state: tuple, today: tuple) -> tuple[tuple, tuple]:

@@ -30,7 +30,7 @@ def forecast_summary(table: pd.DataFrame) -> Summary:
     return Summary("Forecast", facts, {"step": _dated(table)}, tuple(about["notes"]))
 
 
-def forecast_document(table: pd.DataFrame) -> dict[str, Any]:
+def forecast_document(table: pd.DataFrame) -> dict[Any, Any]:
     return {**table.attrs, "forecast": _dated(table).reset_index().to_dict("records")}
 
 
@@ -51,7 +51,7 @@ def backtest_summary(test: "Backtest") -> Summary:
     ratios, several = test.losses(relative_to=base), len(test.names) > 1
     kind = "expanding from" if test.expanding else "rolling,"
     every = "day" if test.refit_every == 1 else f"{test.refit_every:,} days"
-    days = losses["days"].groupby("horizon", sort=False).sum() // len(test.names)
+    days: Any = losses.xs(base, level="name")["days"].groupby("horizon", sort=False).sum()
     facts = {
         "Window": f"{kind} {test.window:,} days, refitted every {every}",
         "Days judged": ", ".join(f"{count:,} at h={h}" for h, count in days.items()),
@@ -59,7 +59,7 @@ def backtest_summary(test: "Backtest") -> Summary:
     tables = {}
     if "series" in losses.index.names:
         facts["Ratios"] = f"geometric means over {len(losses.index.unique('series')):,} series"
-        logs = ratios[["qlike", "mse"]].apply(np.log)
+        logs: Any = ratios[["qlike", "mse"]].apply(np.log)
         means = logs.groupby(["name", "horizon"]).mean().apply(np.exp)
         for loss in ("qlike", "mse"):
             tables[f"{loss.upper()} / {base}"] = _by_horizon(means[loss], test)
