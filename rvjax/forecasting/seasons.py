@@ -33,7 +33,8 @@ def _events(dates: np.ndarray) -> list[np.ndarray]:
     """Days that are unusual in many markets. Each market's own data says by how much."""
     months = dates.astype("M8[M]")
     month, weekday = months.astype(np.int64) % 12 + 1, weekdays(dates)
-    day, left = (dates - months).astype(np.int64) + 1, (months + 1 - dates).astype(np.int64) - 1
+    day = (dates - months).astype(np.int64) + 1
+    left = (months + np.timedelta64(1, "M") - dates).astype(np.int64) - 1
     week, monday, friday = (day + 6) // 7, weekday == 0, weekday == 4
     american_mondays = (
         ((month <= 2) & (week == 3)) | ((month == 5) & (left < 7)) | ((month == 9) & (week == 1))

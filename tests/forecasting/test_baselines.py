@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from arch import arch_model
+from arch.univariate import GARCH, ARCHInMean
 from series import daily
 
 from rvjax.forecasting import har
@@ -54,6 +55,16 @@ def test_garch_against_archs_own_forecasts(name, form):
     expected = fit.forecast(horizon=5, start=1199).variance.mean(axis=1)[:-1]
     found = backtest(days, name, 1200, 300, 5).forecasts[name, 5]
     np.testing.assert_allclose(found, expected * days["rv"][:1200].mean(), rtol=2e-3)
+
+
+def test_garch_in_mean_against_archs_own_filter():
+    days = daily("two")
+    returns = days["ret"] / np.sqrt((days["ret"][:1200] ** 2).mean())
+    fit = ARCHInMean(returns[:1200], volatility=GARCH(), rescale=False).fit(disp="off")
+    whole = ARCHInMean(returns, volatility=GARCH(), rescale=False).fix(fit.params)
+    expected = whole.conditional_volatility[1200:] ** 2 * days["rv"][:1200].mean()
+    found = backtest(days, "garch-m", 1200, 300, 1).forecasts["garch-m", 1]
+    np.testing.assert_allclose(found, expected, rtol=1e-3)
 
 
 def test_pushed_filter_against_dense_algebra():
