@@ -6,9 +6,6 @@ from table2 import PUBLISHED
 import rvjax as rj
 
 if __name__ == "__main__":
-    print(
-        "lam omega2 m: the largest distance of 1,000 fits in standard errors, and how many pass 0.1"
-    )
     for cell in pd.read_csv(PUBLISHED).itertuples():
         truth = rj.Model(0.5, [rj.OU(cell.omega2, cell.lam)])
         single, double = (
@@ -16,6 +13,9 @@ if __name__ == "__main__":
             for dtype in ("float32", "float64")
         )
         distance = ((single.estimates - double.estimates) / double.std_err).abs().max(axis=1)
-        failed = single.status.eq("failed").sum()
-        print(f"{cell.lam} {cell.omega2} {cell.m}: {distance.max():.3f}, ", end="")
-        print(f"{(distance > 0.1).sum()} ({failed} failed)")
+        converged = distance[single.status == "converged"].max()
+        print(
+            f"lam {cell.lam}, omega2 {cell.omega2}, m {cell.m}: converged fits lie within "
+            f"{converged:.3f} standard errors; beyond 0.1:",
+            single.status[distance > 0.1].value_counts().to_dict(),
+        )
