@@ -89,6 +89,7 @@ def series() -> None:
     )
     show("recommended from RV alone, QLIKE over log-HAR's", table)
     means = geometric_means(table)
+    means.loc["all but short"] = np.exp(np.log(table.drop("short", level=0)).mean())
     show("Geometric means", means)
     show("and over the horizons", geometric_means(means.T).T)
 

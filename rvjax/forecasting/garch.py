@@ -37,9 +37,16 @@ def garch_forecasts(name: str, windows: Sequence[Window], spans: Sequence[Span])
 def _model(name: str, returns: np.ndarray) -> Any:
     from arch import univariate as arch
 
+    class StableEGARCH(arch.EGARCH):
+        """With α ≥ |γ|. Otherwise a large return can lower the variance, which then runs away."""
+
+        def constraints(self) -> tuple[Any, Any]:
+            matrix, least = super().constraints()
+            return np.vstack([matrix, [0, 1, 1, 0], [0, 1, -1, 0]]), np.append(least, [0, 0])
+
     process = {
         "gjr": lambda: arch.GARCH(1, 1, 1),
-        "egarch": lambda: arch.EGARCH(1, 1, 1),
+        "egarch": lambda: StableEGARCH(1, 1, 1),
         "igarch": lambda: arch.EWMAVariance(None),
         "figarch": arch.FIGARCH,
     }.get(name, arch.GARCH)()

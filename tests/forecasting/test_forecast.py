@@ -47,6 +47,8 @@ def test_dates_follow_the_sessions_calendar():
     days = daily().loc[:"2019-12-23"]
     days.attrs["session"] = "XNYS"
     assert forecast(days, 7)["date"].dt.day.tolist() == [24, 26, 27, 30, 31, 2, 3]
+    no_christmas = days.index[days.index.strftime("%m-%d") != "12-25"]
+    assert following_dates(no_christmas, 3, None).day.tolist() == [24, 26, 27]
     every_day = pd.date_range("2020-01-01", periods=309, tz="Europe/London")
     assert following_dates(every_day[:290], 19, None).tolist() == every_day[290:].tolist()
 
