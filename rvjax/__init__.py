@@ -19,10 +19,14 @@ if TYPE_CHECKING:
     from rvjax.errors import InputError
     from rvjax.estimation.comparison import compare
     from rvjax.estimation.fitting import fit
+    from rvjax.estimation.indirect import fit_indirect
     from rvjax.estimation.local import estimate
     from rvjax.estimation.many import Fits, fit_many
+    from rvjax.estimation.premium import risk_premium
     from rvjax.estimation.result import Fit
     from rvjax.estimation.transforms import unconstrain
+    from rvjax.forecasting.backtest import backtest
+    from rvjax.forecasting.forecast import forecast
     from rvjax.models import theory
     from rvjax.models.factor import Factor
     from rvjax.models.likelihood import loglik, loglik_terms
@@ -33,12 +37,18 @@ if TYPE_CHECKING:
     from rvjax.models.ou import OU
     from rvjax.models.parameters import param
     from rvjax.models.smoothing import smooth
+    from rvjax.reporting import plots
     from rvjax.simulation.simulate import simulate
     from rvjax.studies.loading import load
     from rvjax.studies.montecarlo import monte_carlo
     from rvjax.studies.study import Study
 
-_MODULES = {"kernels": "kernels", "measures": "measures", "theory": "models.theory"}
+_MODULES = {
+    "kernels": "kernels",
+    "measures": "measures",
+    "plots": "reporting.plots",
+    "theory": "models.theory",
+}
 _HOMES = {
     "diurnal_pattern": "data.intraday",
     "intraday_returns": "data.intraday",
@@ -50,11 +60,15 @@ _HOMES = {
     "InputError": "errors",
     "compare": "estimation.comparison",
     "fit": "estimation.fitting",
+    "fit_indirect": "estimation.indirect",
     "estimate": "estimation.local",
     "Fits": "estimation.many",
     "fit_many": "estimation.many",
+    "risk_premium": "estimation.premium",
     "Fit": "estimation.result",
     "unconstrain": "estimation.transforms",
+    "backtest": "forecasting.backtest",
+    "forecast": "forecasting.forecast",
     "Factor": "models.factor",
     "loglik": "models.likelihood",
     "loglik_terms": "models.likelihood",
@@ -83,11 +97,14 @@ __all__ = [
     "Model",
     "Noise",
     "Study",
+    "backtest",
     "compare",
     "diurnal_pattern",
     "estimate",
     "fit",
+    "fit_indirect",
     "fit_many",
+    "forecast",
     "intraday_returns",
     "kernels",
     "load",
@@ -97,10 +114,12 @@ __all__ = [
     "moments",
     "monte_carlo",
     "param",
+    "plots",
     "read_daily",
     "read_prices",
     "realized",
     "realized_covariance",
+    "risk_premium",
     "signature",
     "simulate",
     "smooth",

@@ -14,6 +14,7 @@ from rvjax.cli.fit import fit
 from rvjax.cli.forecast import forecast
 from rvjax.cli.output import tell
 from rvjax.cli.realized import realized
+from rvjax.cli.report import report
 from rvjax.cli.simulate import simulate
 from rvjax.cli.study import study
 from rvjax.errors import InputError
@@ -24,7 +25,7 @@ app = App(
     version=lambda: version("rvjax"),
     result_action="return_value",
 )
-for command in (demo, realized, fit, forecast, backtest, simulate, study):
+for command in (demo, realized, fit, forecast, backtest, report, simulate, study):
     app.command(command)
 
 
