@@ -74,6 +74,21 @@ def size(family: str, n: int, lam: float, args: argparse.Namespace) -> str:
     return " | ".join(cells)
 
 
+def warp(family: str, n: int, lam: float, args: argparse.Namespace) -> str:
+    """The sizes by the warp-speed method: each fit gives one draw, and all share their quantile."""
+    fits, key = fitted(family, n, lam, args), jax.random.key(args.seed + 1)
+    draw = jax.jit(lambda i, model: rj.simulate(jax.random.fold_in(key, i), model, n, M).rv)
+    drawn = [draw(i, fit.model) for i, fit in enumerate(fits)]
+    rv = np.column_stack([fit.data for fit in fits] + drawn)
+    null, cells = rj.fit_many(rv, "ou", m=M, progress=False).loglik, []
+    for test, spec in (("test_factor", "2ou"), ("test_jumps", "ou+levy")):
+        gain = rj.fit_many(rv, spec, m=M, progress=False).loglik - null
+        seen, simulated = gain.to_numpy().reshape(2, -1)
+        sizes = [np.mean(seen > np.nanquantile(simulated, 1 - level)) for level in (0.05, 0.1)]
+        cells.append(f"{test} {sizes[0]:.1%} {sizes[1]:.1%}")
+    return " | ".join(cells)
+
+
 def notes(family: str, n: int, lam: float, args: argparse.Namespace) -> str:
     """The share of well-specified fits with any note, and with each kind, by its first words."""
     found = [fit.notes for fit in fitted(family, n, lam, args)]
@@ -83,10 +98,10 @@ def notes(family: str, n: int, lam: float, args: argparse.Namespace) -> str:
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (default, bootstrap, size, notes)}
+    tables = {table.__name__: table for table in (default, bootstrap, size, warp, notes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", nargs="?", choices=tables, default="default")
-    parser.add_argument("--families", nargs="+", choices=FAMILIES, default=FAMILIES)
+    parser.add_argument("--families", nargs="+", choices=FAMILIES)
     parser.add_argument("--cell", nargs=2, type=float, action="append", metavar=("N", "LAM"))
     parser.add_argument("--reps", type=int, help="1,000 by default, or 500 with inner draws")
     parser.add_argument("--inner", type=int, default=39, help="draws in each bootstrap or test")
@@ -97,7 +112,10 @@ def main() -> None:
     jax.config.update("jax_enable_x64", True)
     table = tables[args.table]
     print(table.__doc__)
-    for family in args.families:
+    usable = FAMILIES[:3] if table is warp else FAMILIES
+    if not set(args.families or ()) <= set(usable):
+        parser.error(f"this table takes the families {', '.join(usable)}")
+    for family in args.families or usable:
         for n, lam in args.cell or CELLS:
             print(f"{family} | {n:.0f}, {lam:g} | {table(family, int(n), lam, args)}", flush=True)
 

@@ -136,8 +136,8 @@ class Bootstrap:
                 "A QLIKE fit aims at the best forecasts, and not at the parameters that made the "
                 "data. The bias and the intervals here include the distance between the two."
             )
-        highest = pd.DataFrame(self._errors).where(self._usable).quantile(0.99).to_numpy()
-        if wild := ", ".join(names[self._own_error > 1.5 * highest]):
+        highest = pd.DataFrame(self._errors).where(self._usable).quantile(0.95).to_numpy()
+        if wild := ", ".join(names[self._own_error > np.maximum(highest, 2 * self.std_err)]):
             notes.append(
                 f"The data are wilder than the simulated {self._source.laws}, so the bootstrap's "
                 f"std_err is too small for {wild}. Rely on its intervals, which allow for that."

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from rvjax.estimation.batch import noise_variance
 from rvjax.estimation.covariance import influence_of, rates
+from rvjax.estimation.inputs import noise_variance
 
 if TYPE_CHECKING:
     from rvjax.estimation.result import Fit

@@ -87,3 +87,16 @@ def test_a_fixed_rate_brings_no_bias():
     fit = rj.fit(daily(), "ou", fixed={"lam_1": 0.1})
     ends = fit.conf_int().dropna()
     assert_allclose(np.sqrt(ends["lower"] * ends["upper"]), fit.params[:2])
+
+
+def test_intervals_allow_that_kappa4_may_lie_off_its_bound():
+    fits = (rj.fit(daily(seed=seed), "ou+levy") for seed in range(6))
+    on = next(fit for fit in fits if fit.params["kappa4"] == 0)
+    without = rj.fit(on.data, "ou", m=48)
+    assert_allclose(on.std_err[:3], without.std_err, rtol=1e-3)
+    moved = rj.fit(on.data, "ou+levy", m=48, fixed={"kappa4": 1e-4}).params - on.params
+    for name, (lower, upper) in (on.conf_int() / without.conf_int()).dropna().iterrows():
+        same, further = (lower, upper) if moved[name] > 0 else (upper, 1 / lower)
+        assert_allclose(same, 1, rtol=1e-4)
+        assert further > 1
+    assert (on.conf_int() / without.conf_int() - 1).abs().max(axis=None) > 0.01
