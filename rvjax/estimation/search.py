@@ -34,7 +34,7 @@ def _design(space: Space) -> np.ndarray:
     ]
     low, high = np.array(ranges).T
     shapes = np.flatnonzero(space.units == 0)
-    count = min(4 * max(len(shapes), 1) ** 2, 96)
+    count = min((7 if "kappa4" in space.names else 4) * max(len(shapes), 1) ** 2, 96)
     # A Latin hypercube. The legacy generator's stream is frozen, so fits are reproducible.
     random = np.random.RandomState(0)
     strata = np.array([random.permutation(count) for _ in ranges]).T
