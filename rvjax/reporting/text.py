@@ -1,5 +1,7 @@
-"""Summaries as plain text."""
+"""`Summary`, and its form as plain text."""
 
+import os
+import re
 import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -8,6 +10,12 @@ from typing import Any
 import pandas as pd
 
 WIDTH = 88
+_UNSEEN = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def visible(value: Any) -> str:
+    """Text on one line, with control characters and undecodable bytes spelt out."""
+    return _UNSEEN.sub(lambda match: ascii(match[0])[1:-1], str(value))
 
 
 def number(value: Any) -> str:
@@ -35,7 +43,7 @@ def notes_text(notes: Iterable[str]) -> str:
 
 @dataclass(frozen=True, repr=False)
 class Summary:
-    """A result as people read it. `print` it."""
+    """A result as people read it. `print` it, show it in a notebook, or export it."""
 
     title: str
     facts: Mapping[str, str]
@@ -52,3 +60,20 @@ class Summary:
         return "\n\n".join(parts)
 
     __repr__ = __str__
+
+    def to_latex(self, path: str | os.PathLike[str] | None = None) -> str:
+        """LaTeX for a document's body, which needs no package. It is also written to `path`."""
+        from rvjax.reporting.exports import latex, saved
+
+        return saved(latex(self), path)
+
+    def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
+        """Everything as one table, with numbers in full. It is also written to `path`."""
+        from rvjax.reporting.exports import csv, saved
+
+        return saved(csv(self), path)
+
+    def _repr_html_(self) -> str:
+        from rvjax.reporting.markup import render
+
+        return render("notebook.html", summary=self)

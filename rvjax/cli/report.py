@@ -1,0 +1,75 @@
+"""rvjax report: one series' data, models and forecast, as a page."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from rvjax.cli.cache import loading_jax
+from rvjax.cli.inputs import _READING, DataOptions, _source, load_daily
+from rvjax.cli.output import check_not_input, show, tell
+from rvjax.errors import InputError, whole_number
+
+if TYPE_CHECKING:
+    from rvjax.reporting.report import Report
+
+
+def report(
+    *files: Path,
+    output: Annotated[Path, Parameter(name=["--output", "-o"])],
+    model: str = "ou+levy,2ou,2ou+levy,3ou+levy",
+    horizon: int = 22,
+    options: DataOptions | None = None,
+) -> int:
+    """Write one HTML page on intraday prices or daily RV: the data, models and a forecast.
+
+    Args:
+        files: A file or folder, or the parts of one asset.
+        output: The page to write, such as report.html. It needs no other file, and no network.
+        model: The specs to compare, with commas between them.
+        horizon: The number of days to forecast.
+    """
+    from rvjax.data.writing import replacing
+
+    check_not_input(output, files)
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The report is a web page, so {output} must end in .html. Rename it.")
+    with replacing(output) as scratch:  # first, since a missing folder need not wait for the fits
+        page = _made(files, model.split(","), horizon, options or DataOptions())
+        scratch.write_text(page.html, encoding="utf-8")
+    for gap in page.gaps:
+        tell(gap)
+    show(f"Wrote {output}" + (f", with the model {page.chosen.spec}." if page.chosen else "."))
+    return int(page.chosen is None)
+
+
+def _made(files: Sequence[Path], specs: list[str], horizon: int, options: DataOptions) -> "Report":
+    with loading_jax():
+        daily = load_daily(files, options)
+    from rvjax.data.reading import read_prices
+    from rvjax.estimation.plan import make_plan
+    from rvjax.forecasting.forecast import MAX_HORIZON
+    from rvjax.reporting.report import make_report
+
+    horizon = whole_number("--horizon", horizon, most=MAX_HORIZON)
+    plans = {plan.spec: plan for plan in map(make_plan, specs)}
+    sampled = "every" in daily.attrs
+    prices = read_prices(_source(files), **options.given(*_READING)) if sampled else None
+    names = [path.name or path.resolve().name for path in files]
+    facts = {"File": ", ".join(names)}
+    if read := (daily if prices is None else prices).attrs.get("read"):
+        facts["Reading"] = read
+    sampling = options.given("stamps", "clean") | {"seed": options.bridge_seed or 0}
+    tell(f"Fitting {', '.join(plans)}.")
+    return make_report(
+        names[0] + (f" and {len(names) - 1} more" if len(names) > 1 else ""),
+        daily,
+        list(plans.values()),
+        facts=facts,
+        prices=prices,
+        sampling=sampling | {"session": daily.attrs.get("session")},
+        m=options.m,
+        column=options.column,
+        horizon=horizon,
+    )

@@ -1,0 +1,33 @@
+"""HTML from the templates, in which every value is escaped."""
+
+from functools import cache
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from rvjax.reporting.text import number, visible
+
+
+def _rows(table: pd.DataFrame) -> list[tuple[Any, ...]]:
+    columns = [map(number, values.tolist()) for _, values in table.items()]
+    return list(zip(table.index, *columns, strict=True))
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("rvjax.reporting"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=lambda value: value if isinstance(value, Markup) else visible(value),
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["rows"] = _rows
+    return environment
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(values)

@@ -1,0 +1,86 @@
+"""A fit's series over time."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import ndtri
+
+from rvjax.data.market import counted
+from rvjax.estimation.intervals import check_level
+from rvjax.estimation.result import Fit
+from rvjax.reporting.plots import canvas
+from rvjax.reporting.plots.inputs import fitted, short
+from rvjax.reporting.plots.scales import day_axis, day_positions, signed_axis, variance_axis
+
+
+def band(states: pd.DataFrame, level: float) -> tuple[np.ndarray, np.ndarray]:
+    """A log-normal band about smoothed IV, with the smoother's MSE as its average variance.
+
+    That MSE is the same on calm and wild days, so a band made from it alone would be too narrow
+    in a crisis and often below zero outside one. The variance of RV's error grows as IV² from
+    sampling and as IV from jumps, and the band's as the power between them.
+    """
+    iv, mse = states["smoothed"].to_numpy(), states["smoothed_mse"].to_numpy()
+    iv = np.where(iv > 0, iv, np.nan)
+    spread = np.log1p(np.maximum(mse, 0) / (iv**0.5 * np.nanmean(iv**1.5)))
+    reach = ndtri(0.5 + level / 2) * np.sqrt(spread)
+    return iv * np.exp(-spread / 2 - reach), iv * np.exp(-spread / 2 + reach)
+
+
+def dot_size(days: int) -> float:
+    return float(np.clip(70 / np.sqrt(days), 1.6, 4))
+
+
+def volatility(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Figure:
+    """RV, and smoothed IV with a band of about this probability, on a logarithmic scale."""
+    check_level(level)
+    rv, states, ax = fitted(fit).data, fit.states(), canvas.panel(ax, canvas.WIDE)
+    days, iv, size = day_positions(rv.index), states["smoothed"], dot_size(len(rv))
+    ax.plot(days, rv.where(rv > 0), **canvas.dots(size), label="RV")
+    ax.plot(days, iv.where(iv > 0), color=canvas.BLUE, linewidth=size / 2.5, label="Smoothed IV")
+    lower, upper = band(states, level)
+    label = f"About {100 * level:g}%"
+    ax.fill_between(days, lower, upper, color=canvas.SKY, alpha=0.4, linewidth=0, label=label)
+    variance_axis(ax, rv.mean(), fit._sample.days_a_year)
+    day_axis(ax, days)
+    ax.margins(y=0.1)
+    hidden = {"RV": int(np.count_nonzero(rv <= 0)), "IV": int(np.count_nonzero(iv <= 0))}
+    if parts := [f"{name} on {counted(count, 'day')}" for name, count in hidden.items() if count]:
+        canvas.remark(ax, f"Not positive, so not drawn: {', '.join(parts)}")
+    canvas.legend(ax, 3, "upper right")
+    return canvas.finish(ax, f"{short(rv.name)}, smoothed by {fit.spec}")
+
+
+def components(fit: Fit, *, ax: Axes | None = None) -> Figure:
+    """Each factor's smoothed part of IV − ξ, and the part of RV due to noise, a panel each."""
+    model, derived, titles = fitted(fit).model, fit.derived()["estimate"], {}
+    for number in range(1, len(model.factors) + 1):
+        titles[number] = f"Factor {number}"
+        if f"half_life_{number}" in derived:
+            titles[number] += f": half-life {derived[f'half_life_{number}']:.3g} days"
+    if model.noise is not None:
+        titles["noise"] = "Microstructure noise"
+    size = canvas.WIDE[0], 1 + 1.8 * len(titles)
+    axes = canvas.divided(canvas.panel(ax, size), [[row] for row in range(len(titles))])
+    days, figures = day_positions(fit.data.index), []
+    for row, (ax, (part, title)) in enumerate(zip(axes, titles.items(), strict=True)):
+        values = fit.states(of=part)["smoothed"].to_numpy()
+        ax.plot(days, values, color=canvas.stroke(row)["color"], linewidth=0.8, label=title)
+        ax.axhline(0, **canvas.GUIDE)
+        signed_axis(ax, values)
+        day_axis(ax, days)
+        if row:
+            ax.sharex(axes[0])
+        figures.append(
+            canvas.finish(ax, title, y="Part of RV" if part == "noise" else "Part of IV − ξ")
+        )
+    return figures[0]
+
+
+def residuals(fit: Fit, ax: Axes) -> Figure:
+    values, days = fit.residuals.to_numpy(), day_positions(fit.data.index)
+    ax.plot(days, values, **canvas.dots(dot_size(len(days))), label="Residual")
+    signed_axis(ax, values)
+    day_axis(ax, days)
+    return canvas.finish(ax, "One-day forecast errors", y="Standard deviations")
