@@ -37,6 +37,8 @@ def judged(proxy: pd.Series, nr: pd.Series, bsm: pd.Series) -> dict[str, dict]:
         row = {
             f"{letter}{i}": f"{value:.4f} ({error:.4f})" for i, (value, error) in enumerate(cells)
         }
+        if len(chosen) == 2 and days.corr().iloc[1, 2] > 1 - 1e-8:
+            row, r2 = dict.fromkeys(row, "collinear"), np.nan
         rows[f"Regression ({title})"] = row | {"R2": r2}
     named = dict(zip(("NR", "BSM"), forecasts, strict=True))
     losses = {f"MSE {name}": np.nanmean((y - f) ** 2) for name, f in named.items()}

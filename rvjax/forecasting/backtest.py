@@ -20,7 +20,7 @@ from rvjax.forecasting.result import Backtest
 from rvjax.forecasting.running import run_windows
 from rvjax.forecasting.windows import Forecaster, Forecasts, Span, Window, outcomes
 
-Cut = tuple[int, int, int, int]  # a series' number, and the arguments of `Window.cut`
+Cut = tuple[int, int, int, int]  # the arguments of `Window.cut`
 
 
 def backtest(
@@ -138,7 +138,7 @@ def _own_proxy(proxy: Any, key: Any, parts: dict | None) -> Any:
 def _work(
     rule: Forecaster, spans: list[Span], _: np.ndarray, cuts: list[Cut], wholes: dict[int, Window]
 ) -> list[Forecasts]:
-    return run_windows(rule, [wholes[i].cut(*days) for i, *days in cuts], spans)
+    return run_windows(rule, [wholes[cut[0]].cut(*cut) for cut in cuts], spans)
 
 
 def _run(

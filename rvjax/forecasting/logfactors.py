@@ -20,8 +20,8 @@ from rvjax.estimation.scoring import Point
 from rvjax.execution.programs import program
 from rvjax.forecasting.naive import returns_in_unit
 from rvjax.forecasting.signals import centred
-from rvjax.forecasting.specs import filter_length, stacked
-from rvjax.forecasting.windows import Forecasts, Span, Window, reach, span_means
+from rvjax.forecasting.specs import filter_length
+from rvjax.forecasting.windows import Forecasts, Span, Window, reach, span_means, stacked
 from rvjax.kernels import riccati
 from rvjax.kernels.pushed import Filtered, pushed_filter
 

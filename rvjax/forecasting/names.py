@@ -6,7 +6,7 @@ from typing import Any
 
 from rvjax.errors import InputError
 from rvjax.estimation.plan import make_plan
-from rvjax.forecasting import garch, har, logfactors, naive
+from rvjax.forecasting import garch, har, logfactors, naive, rolling
 from rvjax.forecasting.history import History
 from rvjax.forecasting.recommended import recommended
 from rvjax.forecasting.specs import spec_forecasts
@@ -76,7 +76,7 @@ def forecaster_named(name: Any, many: bool = True, dtype: str = "float64") -> Fo
         f"the model {plan.spec}, fitted by {'QLIKE' if 'qlike' in options else 'Gaussian QML'}",
         needs=("m", "ac1") if of_iv and plan.needs_noise_var else ("m",),
         least_days=plan.least_days,
-        batch=256 if plan.has_few_states else 8,
+        batch=rolling.BATCH if plan.has_few_states else 8,
     )
 
 

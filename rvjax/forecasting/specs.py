@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from rvjax.estimation.batch import Estimates, Shape, estimate_chunk, padded, shape_for
-from rvjax.estimation.panel import Panel, aligned
+from rvjax.estimation.batch import Estimates, padded
 from rvjax.estimation.plan import Plan
 from rvjax.estimation.space import Space
 from rvjax.execution.programs import program
-from rvjax.forecasting.windows import Forecasts, Span, Window, reach, span_means
+from rvjax.forecasting.rolling import rolling_estimates
+from rvjax.forecasting.windows import Forecasts, Span, Window, reach, span_means, stacked
 from rvjax.kernels.predictions import predicted_states
 from rvjax.models.moments import levels, states
 
@@ -23,41 +23,16 @@ def spec_forecasts(
     plan: Plan, of_iv: bool, many: bool, windows: Sequence[Window], spans: Sequence[Span]
 ) -> list[Forecasts]:
     """Forecasts of the series, or with `of_iv` of the series without its microstructure noise."""
-    groups: dict[Shape, list[int]] = {}
-    for i, window in enumerate(windows):
-        seen = np.flatnonzero(~np.isnan(window.rv[: window.train]))
-        length = int(seen[-1] - seen[0]) + 1
-        groups.setdefault(shape_for(plan, length, len(seen) < length, many), []).append(i)
-    found = {}
-    for shape, members in groups.items():
-        for first in range(0, len(members), shape.rows):
-            rows = members[first : first + shape.rows]
-            some = [windows[i] for i in rows]
-            estimates = estimate_chunk(plan, _panel(some), shape)
-            at_once = min(shape.rows, _AT_ONCE)
-            forecasts = _forecasts(plan.space, of_iv, at_once, estimates, some, spans)
-            found.update(zip(rows, forecasts, strict=True))
-    return [found[i] for i in range(len(windows))]
-
-
-def stacked(rows: Sequence[np.ndarray], days: int) -> np.ndarray:
-    """Series of any lengths as the rows of an array, with NaN after each."""
-    array = np.full((len(rows), days), np.nan)
-    for target, row in zip(array, rows, strict=True):
-        target[: len(row)] = row
-    return array
+    estimates, at_once = (
+        rolling_estimates(plan, windows, many),
+        _AT_ONCE if many and plan.has_few_states else 1,
+    )
+    return _forecasts(plan.space, of_iv, at_once, estimates, windows, spans)
 
 
 def filter_length(windows: Sequence[Window]) -> int:
     """A length for these windows and one more day, which windows of similar length share."""
     return max(1 << max(len(window.rv) for window in windows).bit_length(), 2048)
-
-
-def _panel(windows: Sequence[Window]) -> Panel:
-    days = max(window.train for window in windows)
-    rv = stacked([window.rv[: window.train] for window in windows], days)
-    ac1 = stacked([w.extras.get("ac1", w.rv[:0])[: w.train] for w in windows], days)
-    return Panel(aligned(rv)[0], np.array([w.m for w in windows], float), ac1)
 
 
 @program(static=1)

@@ -23,6 +23,7 @@ class Window(NamedTuple):
     m: int | None
     train: int
     first: int
+    place: tuple[int, int] = (0, 0)  # in a backtest: the series' number, and the day of the refit
 
     @property
     def origins(self) -> np.ndarray:
@@ -33,12 +34,13 @@ class Window(NamedTuple):
         """The series for models in logarithms, to which a day of zero is unobserved."""
         return np.where(self.rv > 0, self.rv, np.nan)
 
-    def cut(self, start: int, train: int, stop: int) -> "Window":
+    def cut(self, series: int, start: int, train: int, stop: int) -> "Window":
         """The window that fits on days start to train − 1, and forecasts train to stop − 1."""
         days = slice(start, stop - 1)
         extras = {name: column[days] for name, column in self.extras.items()}
         dates = None if self.dates is None else self.dates[start:]
-        return Window(self.rv[days], extras, dates, self.m, train - start, train - start)
+        fitted = train - start
+        return Window(self.rv[days], extras, dates, self.m, fitted, fitted, (series, train))
 
 
 class Forecasts(NamedTuple):
@@ -71,6 +73,14 @@ def one_by_one(
 def span_means(path: np.ndarray, spans: Sequence[Span]) -> np.ndarray:
     """The means over spans of forecasts for single days, which run along the last axis."""
     return np.stack([path[..., first:stop].mean(axis=-1) for first, stop in spans], axis=-1)
+
+
+def stacked(rows: Sequence[np.ndarray], days: int) -> np.ndarray:
+    """Series of any lengths as the rows of an array, with NaN after each."""
+    array = np.full((len(rows), days), np.nan)
+    for target, row in zip(array, rows, strict=True):
+        target[: len(row)] = row
+    return array
 
 
 def reach(spans: Sequence[Span]) -> int:

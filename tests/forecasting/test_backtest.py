@@ -60,6 +60,17 @@ def test_a_spec_forecasts_as_its_fit_does(everything):
     np.testing.assert_allclose(everything.forecasts["ou"].iloc[70], expected, rtol=1e-5)
 
 
+def test_daily_refits_reach_the_global_maxima_without_looking_ahead():
+    rv = daily("two")["rv"]
+    rv.iloc[1330] *= 100
+    every_day = backtest(rv, "ou", 1200, 1, m=48).forecasts
+    searched = backtest(rv, "ou", 1200, 19, m=48).forecasts
+    np.testing.assert_allclose(every_day.iloc[::19], searched.iloc[::19], rtol=1e-3)
+    rv.iloc[1415:] *= 50
+    changed = backtest(rv, "ou", 1200, 1, m=48).forecasts
+    np.testing.assert_allclose(changed.iloc[:216], every_day.iloc[:216], rtol=1e-12)
+
+
 def test_outcomes_are_means_of_the_observed_days_ahead(everything):
     rv, outcomes = table()["rv"].iloc[1200:], everything.outcomes
     pd.testing.assert_series_equal(outcomes[1], rv, check_names=False)
