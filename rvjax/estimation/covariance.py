@@ -101,7 +101,7 @@ def uncertainty_of(
         spans = min([*rates(plan, estimates).values(), 1e3]) * len(rv)
         cov, dof = persistent(influence.days[seen], spans)
         bias = _bias(plan, estimates.params, _free(plan, estimates) & ~unknown, len(rv))
-        for i in np.flatnonzero(estimates.side < 0):
+        for i in np.flatnonzero(estimates.side < 0).tolist():
             if plan.space.declared[i].closed and plan.names[i] != "noise_var":
                 freed = estimates._replace(side=estimates.side * (np.arange(len(bias)) != i))
                 slack = slack + _slack(influence_of(plan, freed, at, rv, m, ac1), i, spans)
