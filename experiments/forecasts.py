@@ -15,8 +15,6 @@ import numpy as np
 import pandas as pd
 
 import rvjax as rj
-from rvjax.forecasting.backtest import backtest
-from rvjax.forecasting.forecast import forecast
 from rvjax.forecasting.history import history_of
 from rvjax.forecasting.recommended import COMMON_SLOPES, STEPS
 from rvjax.forecasting.signals import signals_of
@@ -61,7 +59,7 @@ def ratios(tables: dict, names: list[str], base: str = "log-har") -> pd.DataFram
     rows = {}
     for key, table in tables.items():
         window = SHORT_WINDOW if key[0] == "short" else WINDOW
-        test = backtest(table, [*names, base], window, REFIT, HORIZONS)
+        test = rj.backtest(table, [*names, base], window, REFIT, HORIZONS)
         for note in test.notes:
             if " fits " in note:
                 print(f"{key[1]}: {note}", file=sys.stderr)
@@ -117,7 +115,7 @@ def coverage() -> None:
         sides = {(level, step): [] for level in (0.8, 0.95) for step in HORIZONS}
         for day in range(window, len(table) - 21, 6):
             for level in (0.8, 0.95) if rv[day - 1] > 0 else ():
-                ends = forecast(table.iloc[day - window : day], 22, level)
+                ends = rj.forecast(table.iloc[day - window : day], 22, level)
                 for step in HORIZONS:
                     if (y := rv[day + step - 1]) > 0:
                         inside = ends.at[step, "lower"] <= y <= ends.at[step, "upper"]

@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 import rvjax as rj
-from rvjax.forecasting.backtest import backtest
 from rvjax.forecasting.evaluation import regression
 
 INTERVALS = ("1min", "5min", "10min", "15min")
@@ -63,7 +62,7 @@ def main(options: argparse.Namespace) -> None:
             fits = [rj.fit(daily, name) for name in (f"{spec}+noise", spec)]
             key, names = (factors, fits[0].m), [f"{spec}+noise:iv", spec]
             inside[key] = judged(proxy, *(fit.states()["predicted"].iloc[1:] for fit in fits))
-            test = backtest(daily, names, options.window, options.refit_every, 1)
+            test = rj.backtest(daily, names, options.window, options.refit_every, 1)
             outside[key] = judged(proxy, *(test.forecasts[name, 1] for name in names))
             notes = [f"{fit.spec} {fit.status}" for fit in fits] + test.notes
             noise = 2 * fits[0].m * fits[0].params["noise_var"] / daily["rv"].mean()

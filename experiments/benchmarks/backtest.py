@@ -14,7 +14,6 @@ from peer import OUModel
 from timing import data_file, describe_machine, in_turns
 
 import rvjax as rj
-from rvjax.forecasting.backtest import backtest
 
 WINDOW, M, SPEC = 1200, 78, "2ou+levy"
 
@@ -30,7 +29,7 @@ def race(rv: pd.Series, runs: int, run_length: int, rounds: int) -> None:
     starts, their_loglik = [peer(first - 1).best()[0] for first in firsts], {}
 
     def ours() -> None:
-        backtest(rv, SPEC, WINDOW, refit_every=1, m=M, progress=False)
+        rj.backtest(rv, SPEC, WINDOW, refit_every=1, m=M, progress=False)
 
     def theirs() -> None:
         for first, params in zip(firsts, starts, strict=True):
