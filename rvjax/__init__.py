@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from rvjax.estimation.transforms import unconstrain
     from rvjax.forecasting.backtest import backtest
     from rvjax.forecasting.forecast import forecast
+    from rvjax.forecasting.result import Backtest
     from rvjax.models import theory
     from rvjax.models.factor import Factor
     from rvjax.models.likelihood import loglik, loglik_terms
@@ -69,6 +70,7 @@ _HOMES = {
     "unconstrain": "estimation.transforms",
     "backtest": "forecasting.backtest",
     "forecast": "forecasting.forecast",
+    "Backtest": "forecasting.result",
     "Factor": "models.factor",
     "loglik": "models.likelihood",
     "loglik_terms": "models.likelihood",
@@ -88,6 +90,7 @@ _HOMES = {
 
 __all__ = [
     "OU",
+    "Backtest",
     "Factor",
     "Fit",
     "Fits",

@@ -106,7 +106,11 @@ def days_a_year(table: pd.DataFrame) -> float:
         return float(table.attrs["periods_per_year"])
     if not isinstance(table.index, pd.DatetimeIndex) or len(table) < 2:
         return 252.0
-    rate = (len(table) - 1) * 365.25 / max(np.ptp(table.index.values) / np.timedelta64(1, "D"), 1)
+    rate = (
+        (len(table) - 1)
+        * 365.25
+        / max(np.ptp(table.index.tz_localize(None).to_numpy()) / np.timedelta64(1, "D"), 1)
+    )
     return 365.0 if rate > 340 else 312.0 if rate > 290 else 260.0 if rate > 257 else 252.0
 
 

@@ -41,7 +41,7 @@ def wide_of(data: Any, plan: Plan, m: Any, column: Any) -> Wide:
         )
     if m is None:
         raise InputError("Give m= (--m), the number of intraday returns behind each day's RV.")
-    counts, unread = np.array(_each_m(m, table.columns), float), {}
+    counts, unread = np.array(each_m(m, table.columns), float), {}
     if all(kind.kind == "f" for kind in set(table.dtypes)):
         rv = np.array(table.to_numpy(float).T, order="C")
     else:
@@ -64,7 +64,7 @@ def wide_of(data: Any, plan: Plan, m: Any, column: Any) -> Wide:
     return Wide(names, panel, found | unread, sample)
 
 
-def _each_m(m: Any, names: pd.Index) -> list[Any]:
+def each_m(m: Any, names: pd.Index) -> list[Any]:
     if m is None or (np.ndim(m) == 0 and not isinstance(m, Mapping)):
         return [None if m is None else whole_number("m", m, most=MAX_M)] * len(names)
     if isinstance(m, Mapping | pd.Series):
@@ -80,7 +80,7 @@ def _from_mapping(data: Mapping, plan: Plan, m: Any, column: Any) -> Wide:
     if not data:
         raise InputError("The data is empty. Give at least one series of daily RV.")
     names, samples, unread = pd.Index(list(data), tupleize_cols=False), [], {}
-    for row, (table, count) in enumerate(zip(data.values(), _each_m(m, names), strict=True)):
+    for row, (table, count) in enumerate(zip(data.values(), each_m(m, names), strict=True)):
         try:
             if isinstance(table, InputError):  # the command line's record of an unreadable file
                 raise table

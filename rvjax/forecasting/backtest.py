@@ -10,7 +10,7 @@ import pandas as pd
 
 from rvjax.errors import InputError, one_of, whole_number
 from rvjax.estimation.sample import as_table
-from rvjax.estimation.wide import _each_m
+from rvjax.estimation.wide import each_m
 from rvjax.execution.chunks import map_chunks
 from rvjax.forecasting.forecast import MAX_HORIZON
 from rvjax.forecasting.history import History, history_of, several
@@ -66,7 +66,7 @@ def backtest(
     rules = {name: forecaster_named(name, dtype=dtype) for name in names}
     parts = several(data, column)
     inputs = {None: data} if parts is None else parts
-    counts = [m] if parts is None else _each_m(m, pd.Index(list(parts), tupleize_cols=False))
+    counts = [m] if parts is None else each_m(m, pd.Index(list(parts), tupleize_cols=False))
     histories, targets, notes = {}, {}, []
     for (key, own), count in zip(inputs.items(), counts, strict=True):
         label = "" if parts is None else f"{key}: "
