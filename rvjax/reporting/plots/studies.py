@@ -22,10 +22,12 @@ def _histogram(ax: Axes, name: str, values: np.ndarray, truth: float) -> Figure:
     span, bins = (near.min() - pad, near.max() + pad), int(np.clip(len(near) ** 0.5, 9, 41))
     counts, edges = np.histogram(near, bins, span)
     ax.stairs(counts, edges, fill=True, color=canvas.SKY)
+    ax.use_sticky_edges = False  # or a truth beyond every estimate would lie on the frame
+    ax.set_ylim(0, 1.3 * counts.max())
     if np.isfinite(truth):
         ax.axvline(truth, color=canvas.RED, label="Truth")
     ax.axvline(median, color=canvas.BLUE, linestyle="--", label="Median")
-    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:.4g}"))
     far = len(values) - len(near)
     return canvas.finish(ax, name + (f" ({far:,} further out)" if far else ""))
