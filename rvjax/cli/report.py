@@ -8,7 +8,7 @@ from cyclopts import Parameter
 
 from rvjax.cli.cache import loading_jax
 from rvjax.cli.inputs import _READING, DataOptions, _source, load_daily
-from rvjax.cli.output import check_not_input, show, tell
+from rvjax.cli.output import check_not_input, show, show_json, tell
 from rvjax.errors import InputError, whole_number
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ def report(
     model: str = "ou+levy,2ou,2ou+levy,3ou+levy",
     horizon: int = 22,
     options: DataOptions | None = None,
+    json: Annotated[bool, Parameter(negative=())] = False,
 ) -> int:
     """Write one HTML page on intraday prices or daily RV: the data, models and a forecast.
 
@@ -29,6 +30,7 @@ def report(
         output: The page to write, such as report.html. It needs no other file, and no network.
         model: The specs to compare, with commas between them.
         horizon: The number of days to forecast.
+        json: Also print the chosen fit, as one JSON document.
     """
     from rvjax.data.writing import replacing
 
@@ -40,7 +42,13 @@ def report(
         scratch.write_text(page.html, encoding="utf-8")
     for gap in page.gaps:
         tell(gap)
-    show(f"Wrote {output}" + (f", with the model {page.chosen.spec}." if page.chosen else "."))
+    if json:
+        from rvjax.reporting.fits import fit_document
+
+        about = fit_document(page.chosen) if page.chosen else {}
+        show_json(about | {"output": str(output), "gaps": page.gaps})
+    else:
+        show(f"Wrote {output}" + (f", with the model {page.chosen.spec}." if page.chosen else "."))
     return int(page.chosen is None)
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from rvjax.data.market import counted
 from rvjax.estimation.result import Fit
 from rvjax.estimation.sample import Sample
+from rvjax.models.longmemory import LongMemory
 from rvjax.reporting import plots
 from rvjax.reporting.fits import comparison_summary
 from rvjax.reporting.forecasts import forecast_summary
@@ -27,7 +28,8 @@ _MEANINGS = {
     "xi": "xi is the mean daily variance",
     "omega2": "omega2 is how widely a factor moves it",
     "lam": "lam is the rate a day at which a factor's moves fade",
-    "H": "H is the length of memory, from 0.5 to 1",
+    "alpha": "alpha is long memory's scale of time, in days",
+    "H": "H is the speed at which long memory fades",
     "kappa4": "kappa4 is the weight of jumps in the price",
     "noise_var": "noise_var is the variance of errors in the log price",
 }
@@ -147,14 +149,13 @@ def comparison_section(fits: Sequence[Fit], chosen: Fit, refusals: Sequence[str]
 
 
 def _persistence(fit: Fit) -> str:
-    found, several = fit.derived()["estimate"].filter(like="half_life"), len(fit.model.factors) > 1
-    lives = {str(name).rpartition("_")[2]: f"{float(f'{x:.3g}'):,g}" for name, x in found.items()}
-    if not lives:
-        return ""
-    spans = [f"{days} days" + f" in factor {j}" * several for j, days in lives.items()]
-    return (
-        f"By the model {fit.spec}, a shock to variance has a half-life of {', and '.join(spans)}."
-    )
+    derived, factors, spans = fit.derived()["estimate"], fit.model.factors, []
+    for number, factor in enumerate(factors, 1):
+        days = float(f"{derived[f'half_life_{number}']:.3g}")
+        where = f" in factor {number}" if len(factors) > 1 else ""
+        tail = ", after which it fades ever more slowly" if isinstance(factor, LongMemory) else ""
+        spans.append(f"{days:,g} days{where}{tail}")
+    return f"By the model {fit.spec}, a shock to variance has a half-life of {'; '.join(spans)}."
 
 
 def _glossary(fit: Fit) -> str:

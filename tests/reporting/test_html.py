@@ -1,3 +1,4 @@
+import json
 from html.parser import HTMLParser
 from types import SimpleNamespace
 
@@ -104,10 +105,12 @@ def test_a_few_days_of_prices_give_the_parts_that_they_can(tmp_path, capsys):
     assert "Models: not computed. The series is too short" in capsys.readouterr().err
 
 
-def test_a_series_too_short_to_forecast_is_still_fitted(tmp_path):
+def test_a_series_too_short_to_forecast_is_still_fitted(tmp_path, capsys):
     days = daily().iloc[:20]
     days.loc[days.index[5], "rv"] = 0  # which a forecast in logarithms cannot use
-    status, page = report_on(tmp_path, days, "--model", "ou")
+    status, page = report_on(tmp_path, days, "--model", "ou", "--json")
+    document = json.loads(capsys.readouterr().out)
+    assert document["nobs"] == 20 and document["gaps"][0].startswith("Forecast: not computed")
     before, after = page.text.split("This part could not be computed.")
     assert status == 0 and "Volatility over time" in before and "too short" in after
 

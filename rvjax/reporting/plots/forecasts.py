@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rvjax.errors import InputError, one_of
+from rvjax.estimation.sample import day_name
 from rvjax.forecasting.evaluation import LOSSES, daily_loss
 from rvjax.forecasting.history import history_of
 from rvjax.forecasting.result import Backtest
@@ -22,8 +23,8 @@ def _past(data: Any, table: pd.DataFrame) -> pd.Series:
     name = table.attrs["used"][0]
     named = [c for c in data.columns if str(c) == name] if isinstance(data, pd.DataFrame) else []
     rv = history_of(data, column=named[0] if named else None).rv
-    dated, last = isinstance(rv.index, pd.DatetimeIndex), table.attrs["last"]
-    if dated != ("date" in table) or (dated and f"{rv.index[-1]:%Y-%m-%d}" != last):
+    last = table.attrs["last"]
+    if not day_name(rv.index, -1).endswith(f" {last}"):
         raise InputError(
             f"The forecast follows data that ends at {last}, and this data does not end there. "
             "Give the data that was forecast."

@@ -28,7 +28,7 @@ def signature(table: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
         ax.plot(seconds[thin], rv[thin], **look, label=label)
         canvas.legend(ax, place="lower left")
     ax.set_xscale("log")
-    room, labels, last = np.ptp(np.log(seconds)) / 8, [], -np.inf
+    room, labels, last = np.ptp(np.log(seconds)) / 6, [], -np.inf
     for step, place in zip(steps, np.log(seconds), strict=True):
         labels.append(spell(step.value) if place - last >= room else "")
         last = place if labels[-1] else last
