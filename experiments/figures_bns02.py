@@ -54,6 +54,7 @@ def fitted_model(returns: pd.DataFrame, m: int) -> Figure:
     fits = [rj.fit(daily(returns, m), spec) for spec in ("ou", "2ou", "3ou")]
     rj.plots.volatility(fits[-1], ax=axes[0])
     axes[0].set_xlim(returns.index[0], returns.index[:150][-1])
+    axes[0].lines[0].set_markersize(4)
     rj.plots.density(fits[-1], ax=axes[1])
     rj.plots.qq(fits[-1], returns.sum(axis=1), ax=axes[2])
     rj.plots.autocorrelations(fits, ax=axes[3])

@@ -20,13 +20,14 @@ RATE = 0.13  # the note to Figure 8 gives none, so this is the estimate of Table
 
 
 def smoothed_parts(fits: dict[int, rj.Fit]) -> Figure:
+    """Each row has one scale, which leaves out the highest 0.2% of RV."""
     figure, axes = panels(len(fits), 3)
     for row, (m, fit) in enumerate(fits.items()):
         iv, noise = (fit.states(of=part)["smoothed"] for part in ("iv", "noise"))
         parts = {"RV": fit.data, "Smoothed IV": iv, "Noise component": noise}
         for ax, (name, values) in zip(axes[3 * row :], parts.items(), strict=False):
             line(ax, values.index, values, f"{name}, %², m = {m}")
-            ax.set_yscale("symlog", linthresh=1)
+            ax.set_ylim(min(x.min() for x in parts.values()) - 0.05, fit.data.quantile(0.998))
     return figure
 
 
@@ -55,6 +56,7 @@ def sensitivities() -> Figure:
     grids["m"] = np.unique(np.geomspace(1, 1e6, 49).astype(int))
     for ax, (name, grid) in zip(axes, grids.items(), strict=False):
         ax.plot(grid, [first_autocorrelation(BASE | {name: x}) for x in grid], ".", color=BLUE)
+        ax.locator_params(axis="x", nbins=4)
         ax.set(xlabel=name, ylabel="ρ1", xscale="log" if name == "m" else "linear")
     axes[-1].remove()
     return figure
