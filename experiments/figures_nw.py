@@ -57,7 +57,8 @@ def sensitivities() -> Figure:
     for ax, (name, grid) in zip(axes, grids.items(), strict=False):
         ax.plot(grid, [first_autocorrelation(BASE | {name: x}) for x in grid], ".", color=BLUE)
         ax.locator_params(axis="x", nbins=4)
-        ax.set(xlabel=name, ylabel="ρ1", xscale="log" if name == "m" else "linear")
+        ax.set(xlabel=name, ylabel="ρ1")
+    axes[list(grids).index("m")].set_xscale("log")
     axes[-1].remove()
     return figure
 
