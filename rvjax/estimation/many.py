@@ -150,6 +150,11 @@ class Fits:
     def __len__(self) -> int:
         return len(self._wide.names)
 
+    def _repr_html_(self) -> str:
+        from rvjax.reporting.notebook import fits_html
+
+        return fits_html(self)
+
     def __repr__(self) -> str:
         return f"<Fits {self.spec}: {status_counts(self.status)}>"
 

@@ -110,6 +110,9 @@ class Backtest:
 
         return backtest_summary(self)
 
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
     def __repr__(self) -> str:
         size = f"{len(self._forecasts):,} series" if self._many else f"{len(self.outcomes):,} days"
         return f"<Backtest of {', '.join(self.names)}: {size}, horizons {self.horizons}>"

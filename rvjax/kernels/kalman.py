@@ -1,5 +1,7 @@
 """The Kalman filter, for a series with autocovariances γ(s) = Σ a φ^(s−1) at lags s ≥ 1."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
@@ -72,10 +74,11 @@ def _riccati(y: Array, decay: Array, first: Array, gamma0: Array) -> tuple[Array
 def _chandrasekhar(y: Array, phi: Array, a: Array, gamma0: Array) -> tuple[Array, Array]:
     """Without gaps S grows by vv'/f each day, so it is enough to carry v."""
 
-    def step(state: tuple, y: Array) -> tuple[tuple, tuple[Array, Array]]:
+    def step(phi: Array, state: tuple, y: Array) -> tuple[tuple, tuple[Array, Array]]:
         x, u, v, f = state
         e = jnp.where(jnp.isnan(y), 0, y - x.sum())
         k = v.sum() / f
         return (phi * x + u * (e / f), u - k * phi * v, phi * v - k * u, f * (1 - k * k)), (e, f)
 
-    return as_one_kernel(lambda y: jax.lax.scan(step, (jnp.zeros_like(a), a, a, gamma0), y)[1], y)
+    first = (jnp.zeros_like(a), a, a, gamma0)
+    return as_one_kernel(lambda phi, *xs: jax.lax.scan(partial(step, phi), *xs)[1], phi, first, y)

@@ -13,14 +13,16 @@ Step = Callable[[Any, Array], tuple[Any, Any]]
 
 
 def as_one_kernel(loop: Callable[..., Any], *args: Any) -> Any:
-    """`loop(*args)`, for scans of elementwise arithmetic.
+    """`loop(*args)`, for scans of elementwise arithmetic that close over no array.
 
     On a CPU, jax 0.10 runs all but the smallest loop bodies one operation at a time, which is some
     30 times slower than compiling the loop whole. These attributes ask for the whole loop.
     """
-    if jax.__version_info__ >= (0, 12) or jax.default_backend() != "cpu":
+    if jax.__version_info__ >= (0, 11) or jax.default_backend() != "cpu":
         return loop(*args)
-    return set_xla_metadata(jax.jit(loop)(*args), xla_cpu_small_call="true", inlineable="false")
+    # XLA would move a constant argument's arithmetic into the kernel, in a form that aborts it.
+    result = jax.jit(loop)(*jax.lax.optimization_barrier(args))
+    return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
 
 def lean_scan(step: Step, state: Any, y: Array, depth: int = 2) -> tuple[Any, Any]:

@@ -113,6 +113,11 @@ class Study:
         }
         return pd.DataFrame(columns, index=truth.index)
 
+    def _repr_html_(self) -> str:
+        from rvjax.reporting.notebook import study_html
+
+        return study_html(self)
+
     def __repr__(self) -> str:
         done, design = len(self._index), self._design
         count = f"{done:,} of {self._planned:,}" if done < self._planned else f"{done:,}"
