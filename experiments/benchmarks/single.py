@@ -33,6 +33,12 @@ def warm() -> None:
     print(f"{theirs / ours:.0f} times.")
 
 
+def bootstrap() -> None:
+    fit = rj.fit(rj.realized(rj.read_prices(PRICES), "5min", "fx"), "ou+levy")
+    [time] = in_turns(lambda: fit.bootstrap(999, progress=False).conf_int(), rounds=1)
+    print(f"999 bootstrap fits of ou+levy, warm: {time:.1f} s.")
+
+
 def long_memory() -> None:
     rv = pd.read_csv(data_file("spx_daily.csv"))["rv5"]
     long, short = in_turns(
@@ -67,6 +73,7 @@ def growth(folder: str) -> None:
 if __name__ == "__main__":
     describe_machine()
     warm()
+    bootstrap()
     long_memory()
     with tempfile.TemporaryDirectory() as scratch:
         command_line(scratch)

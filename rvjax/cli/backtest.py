@@ -62,8 +62,7 @@ def backtest(
         forecaster_named(name)  # a misspelt name need not wait for a large file
     daily = load_daily(files, _with_measure(options, proxy or ("bv" if "har-j" in names else None)))
     # In a long file, --column named the measure to spread over the assets.
-    spread = options.column not in daily and "by symbol" in daily.attrs.get("read", "")
-    column = None if spread else options.column
+    column = None if daily.attrs.get("by_symbol") else options.column
     how = {"m": options.m, "column": column, "expanding": expanding, "proxy": proxy}
     with connected(scheduler) as client:
         test = backtest_of(daily, names, window, refit_every, lengths, client=client, **how)

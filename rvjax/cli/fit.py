@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import Parameter
 
 from rvjax.cli.cache import loading_jax
+from rvjax.cli.cluster import connected
 from rvjax.cli.inputs import DataOptions, load_daily
 from rvjax.cli.output import check_not_input, show, show_json, tell
 from rvjax.cli.truth import named_values
@@ -32,6 +33,8 @@ def fit(
     cov: Covariance = "auto",
     lags: int | None = None,
     method: Literal["auto", "kalman", "durbin", "whittle"] = "auto",
+    dtype: Literal["float64", "float32"] = "float64",
+    scheduler: str | None = None,
     bootstrap: int | None = None,
     seed: int | None = None,
     output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
@@ -49,6 +52,8 @@ def fit(
         cov: How standard errors are computed.
         lags: The number of lags for newey-west.
         method: How the likelihood is computed.
+        dtype: The precision of the search.
+        scheduler: The address of a Dask scheduler, to fit many assets on its cluster.
         bootstrap: Also simulate and refit this many series, such as 999, for bootstrap intervals.
         seed: The seed of --bootstrap. The default is 0.
         output: Save one fit as JSON for rj.load, or the table of several as CSV or Parquet.
@@ -58,13 +63,16 @@ def fit(
     check_not_input(output, files)
     draws = _draws(bootstrap, seed)
     how = {"fixed": named_values(fixed, "--fixed"), "cov": cov, "lags": lags, "method": method}
-    how |= {"objective": objective, "m": options.m, "column": options.column}
+    how |= {"objective": objective, "dtype": dtype, "m": options.m, "column": options.column}
     with loading_jax():
         data = load_daily(files, options) if join or len(files) < 2 else _each_file(files, options)
     if isinstance(data, dict) or _is_wide(data, options):
         if len(specs) > 1:
             raise InputError("Compare models on one series. Give one file, and choose a --column.")
-        return _fit_many(data, model, how, draws, output, json)
+        with connected(scheduler) as client:
+            return _fit_many(data, model, how | {"client": client}, draws, output, json)
+    if scheduler is not None:
+        tell("One series is fitted here, without the cluster.")
     return _fit_one(data, specs, how, draws, output, json)
 
 
@@ -120,7 +128,9 @@ def _each_file(files: Sequence[Path], options: DataOptions) -> dict[str, Any]:
 
 def _is_wide(table: "pd.DataFrame", options: DataOptions) -> bool:
     """Whether each column is an asset. In a long file, --column named the measure to spread."""
-    return (options.column or "rv") not in table and "m" not in table and table.shape[1] > 1
+    if options.column is not None:
+        return table.attrs.get("by_symbol", False)
+    return "rv" not in table and "m" not in table and table.shape[1] > 1
 
 
 def _fit_one(

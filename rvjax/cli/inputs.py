@@ -97,13 +97,18 @@ def _sample(prices: "pd.DataFrame", options: PriceOptions, measures: str) -> "pd
     return daily
 
 
+def load_prices(paths: Sequence[Path], options: PriceOptions) -> "pd.DataFrame":
+    from rvjax.data.reading import read_prices
+
+    return read_prices(_source(paths), **options.given(*_READING))
+
+
 def load_measures(paths: Sequence[Path], options: PriceOptions, measures: str) -> "pd.DataFrame":
     """Daily measures from files of intraday prices."""
     from rvjax.data.columns import extra_columns
-    from rvjax.data.reading import read_prices
 
     extra_columns(measures)  # a misspelt name need not wait for a large file
-    prices = read_prices(_source(paths), **options.given(*_READING))
+    prices = load_prices(paths, options)
     _say(prices.attrs.get("read"))
     return _sample(prices, options, measures)
 

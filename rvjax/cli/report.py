@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from rvjax.cli.cache import loading_jax
-from rvjax.cli.inputs import _READING, DataOptions, _source, load_daily
+from rvjax.cli.inputs import DataOptions, load_daily, load_prices
 from rvjax.cli.output import check_not_input, show, show_json, tell
 from rvjax.errors import InputError, whole_number
 
@@ -55,7 +55,6 @@ def report(
 def _made(files: Sequence[Path], specs: list[str], horizon: int, options: DataOptions) -> "Report":
     with loading_jax():
         daily = load_daily(files, options)
-    from rvjax.data.reading import read_prices
     from rvjax.estimation.plan import make_plan
     from rvjax.forecasting.forecast import MAX_HORIZON
     from rvjax.reporting.report import make_report
@@ -63,7 +62,7 @@ def _made(files: Sequence[Path], specs: list[str], horizon: int, options: DataOp
     horizon = whole_number("--horizon", horizon, most=MAX_HORIZON)
     plans = {plan.spec: plan for plan in map(make_plan, specs)}
     sampled = "every" in daily.attrs
-    prices = read_prices(_source(files), **options.given(*_READING)) if sampled else None
+    prices = load_prices(files, options) if sampled else None
     names = [path.name or path.resolve().name for path in files]
     facts = {"File": ", ".join(names)}
     if read := (daily if prices is None else prices).attrs.get("read"):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from rvjax.estimation.inputs import Inputs, Scales, from_host, noise_variance, padded  # noqa: F401
+from rvjax.estimation.inputs import Inputs, Scales, from_host
 from rvjax.estimation.panel import Panel
 from rvjax.estimation.plan import Plan, movable
 from rvjax.estimation.queue import Minimum

@@ -149,6 +149,9 @@ class Bootstrap:
 
         return bootstrap_summary(self)
 
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
     def __repr__(self) -> str:
         return f"<Bootstrap of {self._fit.spec}: {len(self._index):,} replications>"
 

@@ -55,6 +55,9 @@ class BoundaryTest:
 
         return boundary_summary(self)
 
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
     def __repr__(self) -> str:
         models = f"{self.null.spec} against {self.alternative.spec}"
         return f"<Test of {models}: statistic {self.statistic:.2f}, p = {self.p_value:.3g}>"

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from rvjax.estimation.batch import Shape, padded
+from rvjax.estimation.batch import Shape
 from rvjax.estimation.derived import derived_quantities
+from rvjax.estimation.inputs import padded
 from rvjax.estimation.panel import Panel
 from rvjax.estimation.plan import Plan
 from rvjax.estimation.space import Space

@@ -32,7 +32,7 @@ def diagnose(fit: "Fit") -> Iterator[str]:
         )
     else:
         of_model = _noise, _bounds, _fast, _coinciding, _flat, _far_mean, _short, _rival
-        for check in (*of_model, _autocorrelation, _deciding_days):
+        for check in (*of_model, _autocorrelation, _deciding_days, _precision):
             yield from check(fit)
 
 
@@ -179,6 +179,22 @@ def _rival(fit: "Fit") -> Iterator[str]:
         "errors describe the first alone. Try a smaller model, or look at the second with start= "
         "and global_search=False."
     )
+
+
+def _precision(fit: "Fit") -> Iterator[str]:
+    """The derivatives are in double precision, so a Newton step measures the distance left."""
+    std_err, names = fit._uncertainty.std_err, fit.params.index
+    known = np.isfinite(std_err) & (names != "noise_var")
+    if fit._plan.dtype == "float64" or not known.any():
+        return
+    at, scale = fit._derivatives, std_err[known]
+    hessian = at.hessian[np.ix_(known, known)] * np.outer(scale, scale)
+    distance = np.abs(np.linalg.lstsq(hessian, at.scores.sum(axis=0)[known] * scale)[0])
+    if distance.max() > 0.1:
+        yield (
+            f"In float32 the search ended {distance.max():.2g} standard errors from the maximum "
+            f'in {names[known][distance.argmax()]}. Use dtype="float64".'
+        )
 
 
 def _autocorrelation(fit: "Fit") -> Iterator[str]:

@@ -10,9 +10,10 @@ import numpy as np
 from jaxtyping import Array
 
 from rvjax.errors import InputError
-from rvjax.estimation.batch import padded, shape_for
+from rvjax.estimation.batch import shape_for
 from rvjax.estimation.fitting import fault_of, fit_sample
 from rvjax.estimation.gaussian import gaussian_point
+from rvjax.estimation.inputs import padded
 from rvjax.estimation.plan import make_plan
 from rvjax.estimation.queue import Minimum, descend
 from rvjax.estimation.result import Fit

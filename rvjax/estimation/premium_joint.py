@@ -16,9 +16,10 @@ import numpy as np
 from jaxtyping import Array
 
 from rvjax.errors import InputError
-from rvjax.estimation.batch import Estimates, flat_parameters, padded, shape_for
+from rvjax.estimation.batch import Estimates, flat_parameters, shape_for
 from rvjax.estimation.derivatives import Derivatives
 from rvjax.estimation.gaussian import gaussian_point
+from rvjax.estimation.inputs import padded
 from rvjax.estimation.plan import Plan
 from rvjax.estimation.queue import Minimum, descend
 from rvjax.estimation.result import Fit

@@ -14,7 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from rvjax.estimation.batch import Estimates, Shape, flat_parameters, padded
+from rvjax.estimation.batch import Estimates, Shape, flat_parameters
+from rvjax.estimation.inputs import padded
 from rvjax.estimation.panel import Panel
 from rvjax.estimation.plan import Plan
 from rvjax.estimation.queue import Minimum, minimise

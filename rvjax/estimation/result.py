@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from rvjax.errors import InputError, whole_number
-from rvjax.estimation.batch import Estimates, padded, shape_for
+from rvjax.estimation.batch import Estimates, shape_for
 from rvjax.estimation.covariance import Uncertainty, uncertainty_of
 from rvjax.estimation.derivatives import Derivatives, derivatives_of, derived_with_jacobian
 from rvjax.estimation.derived import bounds_of
 from rvjax.estimation.diagnosis import diagnose, negative_estimates
+from rvjax.estimation.inputs import padded
 from rvjax.estimation.intervals import derived_intervals, parameter_intervals
 from rvjax.estimation.plan import Plan
 from rvjax.estimation.residuals import portmanteau
@@ -205,6 +206,9 @@ class Fit:
         from rvjax.estimation.storage import save_fit
 
         save_fit(self, path)
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
 
     def __repr__(self) -> str:
         return f"<Fit {self.spec}: {self.status}, {self.nobs:,} days, loglik {self.loglik:.2f}>"

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from rvjax.errors import InputError
-from rvjax.estimation.batch import padded
 from rvjax.estimation.covariance import Uncertainty
+from rvjax.estimation.inputs import padded
 from rvjax.estimation.result import Fit
 from rvjax.estimation.sample import Sample, as_table, day_name, may_be_negative, numbers
 from rvjax.models.likelihood import loglik

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from rvjax.estimation.batch import padded
+from rvjax.estimation.inputs import padded
 from rvjax.estimation.queue import minimise
 from rvjax.estimation.scoring import Point
 from rvjax.execution.programs import program

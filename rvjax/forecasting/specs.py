@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from rvjax.estimation.batch import Estimates, padded
+from rvjax.estimation.batch import Estimates
+from rvjax.estimation.inputs import padded
 from rvjax.estimation.plan import Plan
 from rvjax.estimation.space import Space
 from rvjax.execution.programs import program

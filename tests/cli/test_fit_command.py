@@ -49,6 +49,16 @@ def test_a_wide_file_with_a_bad_series(capsys, tmp_path):
     assert "constant" in output(capsys, *command, status=1)
 
 
+def test_a_column_is_never_ignored(capsys, tmp_path):
+    wide = pd.DataFrame({"A": daily()["rv"][:500], "B": daily(seed=1)["rv"][:500]})
+    wide.to_csv(tmp_path / "wide.csv")
+    wide.rename_axis(columns="symbol").stack().rename("rv5").to_csv(tmp_path / "long.csv")
+    flags = "--model", "ou", "--m", 48, "--json", "--column"
+    assert list(output(capsys, "fit", tmp_path / "long.csv", *flags, "rv5")["fits"]) == ["A", "B"]
+    for name in ("wide.csv", "long.csv"):
+        assert "'rv6'" in output(capsys, "fit", tmp_path / name, *flags, "rv6", status=2)
+
+
 def test_many_files(capsys, file, tmp_path):
     daily()[500:1000].to_csv(tmp_path / "two.csv")
     files = file, tmp_path / "two.csv"

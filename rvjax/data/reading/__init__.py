@@ -86,7 +86,7 @@ def read_daily(
     options = Options(None, time, None, column, symbol, dayfirst, decimal, sheet)
     with closing(tables(source, options)) as found:
         daily = daily_from(found, options)
-    if column is None or f"{quoted(column)} by symbol".casefold() in daily.attrs["read"].casefold():
+    if column is None or daily.attrs.get("by_symbol"):
         return daily
     chosen = [name for name in daily if str(name).casefold() == str(column).casefold()]
     if not chosen:

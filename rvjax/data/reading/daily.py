@@ -53,6 +53,10 @@ def daily_from(tables: Iterable[Table], options: Options) -> pd.DataFrame:
     notes.append(f"column{'s' * (len(measures) > 1)} {listed(measures)}")
     how = "; ".join(dict.fromkeys(notes))
     daily.attrs = {"read": f"Read {len(daily):,} days from {source}: {how}."}
+    if options.column and f"{quoted(options.column)} by symbol".casefold() in map(
+        str.casefold, notes
+    ):
+        daily.attrs["by_symbol"] = True  # the column that was asked for is now one for each symbol
     return daily
 
 

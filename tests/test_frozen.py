@@ -1,0 +1,31 @@
+"""What users stored must keep opening. The files in frozen/ are never made again."""
+
+import json
+import shutil
+from pathlib import Path
+
+from numpy.testing import assert_allclose
+from series import ONE
+
+import rvjax as rj
+
+FROZEN = Path(__file__).parent / "frozen"
+EXPECTED = json.loads((FROZEN / "expected-1.json").read_text())
+
+
+def test_a_fit_of_version_1():
+    fit, expected = rj.load(FROZEN / "fit-1.json"), EXPECTED["fit"]
+    assert (fit.spec, fit.nobs, str(fit.data.index[-1].date())) == ("ou+noise", 119, "2015-06-19")
+    assert (fit.params.tolist(), fit.loglik) == (expected["params"], expected["loglik"])
+    assert_allclose(fit.conf_int()["lower"].dropna(), expected["lower"], rtol=1e-10)
+    assert_allclose(fit.forecast(1)["iv"], expected["forecast"], rtol=1e-10)
+    assert_allclose(rj.loglik(fit.model, fit.data, fit.m), fit.loglik, rtol=1e-10)
+
+
+def test_a_study_of_version_1(tmp_path):
+    folder, expected = shutil.copytree(FROZEN / "study-1", tmp_path / "study"), EXPECTED["study"]
+    study = rj.load(folder)
+    assert study.estimates.loc[5].tolist() == expected["estimates"]
+    assert_allclose(study.std_err.loc[5], expected["std_err"], rtol=1e-6)
+    longer = rj.monte_carlo(ONE, 500, 48, 8, seed=7, mu=0.01, checkpoint=folder)
+    assert longer.estimates[:6].equals(study.estimates)
