@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from scipy import linalg
-from timing import describe_machine, in_new_process, in_turns
+from timing import describe_machine, in_turns, with_memory
 
 import rvjax as rj
 
@@ -84,7 +84,7 @@ def durbin(days: int = 3000) -> None:
     )
     print(f"One factor, value: Kalman {kalman * 1e3:.3f} ms, Durbin {slow * 1e3:.1f} ms: ", end="")
     print(f"{slow / kalman:.0f} times.")
-    time, memory, _ = in_new_process("-c", LARGE)
+    time, memory, _ = with_memory(LARGE)
     print(f"Durbin's value and gradient on 30,000 days: {time:.0f} s cold, {memory:.2f} GB.")
 
 

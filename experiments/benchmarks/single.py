@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import pandas as pd
 from peer import OUModel
-from timing import data_file, describe_machine, in_new_process, in_turns
+from timing import data_file, describe_machine, in_new_process, in_turns, with_memory
 
 import rvjax as rj
 
@@ -66,7 +66,7 @@ def growth(folder: str) -> None:
     with jax.enable_x64(True):
         np.save(path, rj.simulate(jax.random.key(0), model, 400_000, 48).rv)
     for days in (4_000, 40_000, 400_000):
-        _, memory, output = in_new_process("-c", GROWTH.format(path=path, days=days))
+        _, memory, output = with_memory(GROWTH.format(path=path, days=days))
         print(f"{days:,} days: {float(output):.3f} s warm, {memory:.2f} GB for the process.")
 
 

@@ -12,7 +12,7 @@ import jax
 import numpy as np
 import pandas as pd
 from peer import OUModel
-from timing import describe_machine, in_new_process, in_turns, seconds
+from timing import describe_machine, in_new_process, in_turns, seconds, with_memory
 
 import rvjax as rj
 
@@ -47,7 +47,7 @@ def growth() -> None:
 
 def million() -> None:
     for reps in (100_000, 1_000_000):
-        time, memory, _ = in_new_process("-c", STUDY.format(reps=reps))
+        time, memory, _ = with_memory(STUDY.format(reps=reps))
         print(f"{reps:,} replications, cold: {time:.0f} s, {memory:.2f} GB.")
 
 

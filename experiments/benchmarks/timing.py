@@ -23,6 +23,7 @@ def describe_machine() -> None:
 
 
 def seconds(work: Callable[[], object]) -> float:
+    time.sleep(0.25)  # a rival's BLAS threads spin for a while after it returns, and take a core
     began = time.perf_counter()
     work()
     return time.perf_counter() - began
@@ -36,16 +37,18 @@ def in_turns(*rivals: Callable[[], object], rounds: int = 5) -> list[float]:
     return [statistics.median(column) for column in zip(*times, strict=True)]
 
 
-def in_new_process(*arguments: str, env: dict[str, str] | None = None) -> tuple[float, float, str]:
-    """The seconds, the peak memory in GB and the output of a new Python process."""
-    began = time.perf_counter()
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    with subprocess.Popen(
-        [sys.executable, *arguments], env=os.environ | (env or {}), **pipes
-    ) as run:
-        output = run.stdout.read()
-        _, status, usage = os.wait4(run.pid, 0)
-    if status:
-        sys.exit(output)
-    kilobyte = 1 if sys.platform == "darwin" else 1024
-    return time.perf_counter() - began, usage.ru_maxrss * kilobyte / 1e9, output
+def in_new_process(*arguments: str, env: dict[str, str] | None = None) -> tuple[float, str]:
+    """The seconds that a new Python process takes, and its output."""
+    began, command = time.perf_counter(), [sys.executable, *arguments]
+    run = subprocess.run(command, env=os.environ | (env or {}), capture_output=True, text=True)
+    if run.returncode:
+        sys.exit(run.stderr)
+    return time.perf_counter() - began, run.stdout
+
+
+def with_memory(script: str) -> tuple[float, float, str]:
+    """A script's seconds, peak memory in GB, and output. It needs Linux's own record of the peak,
+    since that of `getrusage` starts from the parent's."""
+    time, output = in_new_process("-c", f"{script}\nprint(open('/proc/self/status').read())")
+    output, _, status = output.partition("Name:")
+    return time, int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9, output

@@ -46,7 +46,7 @@ class Design:
 
     def _simulated(self, reps: np.ndarray) -> list[tuple]:
         """RV and ac1 (if the fit needs it), in parts of one size that stay on the device."""
-        size = min(self.shape.rows, max(self.shape.lanes // 2, 16))
+        size = min(self.shape.rows, max(self.shape.lanes // 4, 16))
         static, rest = (self.n, self.m, self.plan.needs_noise_var), (self.truth, self.laws)
         groups = (padded(reps[first : first + size], size) for first in range(0, len(reps), size))
         return [_simulate(*static, self.seed, some.astype(np.uint32), *rest) for some in groups]

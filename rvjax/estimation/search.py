@@ -18,7 +18,7 @@ from rvjax.execution.programs import program
 from rvjax.models.likelihood import Route
 
 TOLERANCE = 1e-9  # on the gain in log-likelihood that a further step promises
-_ROUGH_TOLERANCE = 1e-5
+_ROUGH_TOLERANCE = 1e-4
 _DISTINCT = 2e-3  # band maxima whose values are closer than this are one
 _CONTENDER = 10.0  # a band maximum this far below the best may still be the best exactly
 

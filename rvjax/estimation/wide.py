@@ -59,7 +59,7 @@ def wide_of(data: Any, plan: Plan, m: Any, column: Any) -> Wide:
         series = pd.Series(rv[row, :length], index[first[row] :][:length], name=names[row])
         return Sample(series, int(counts[row]), yearly, trimmed=len(index) - length)
 
-    signed = np.array([isinstance(name, str) and may_be_negative(name) for name in names])
+    signed = names.dtype.kind not in "iuf" and np.array(list(map(may_be_negative, names)))
     found = faults(panel, plan, lambda row, day: day_name(index, first[row] + day), signed)
     return Wide(names, panel, found | unread, sample)
 

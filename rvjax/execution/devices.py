@@ -10,7 +10,7 @@ from typing import Any
 
 import jax
 
-_CPU_DAYS, _CPU_LANES = 2**19, 32  # so that a chunk's working arrays stay in the cache
+_CPU_DAYS = 2**19  # so that a chunk's working arrays stay in the cache
 _BYTES_A_DAY = 2048  # that a series may take on an accelerator, with room to spare
 _MOST_ROWS = 8192
 
@@ -54,7 +54,7 @@ def chunk_size(days: int, few_states: bool, device: Any = None) -> tuple[int, in
     device = device or jax.local_devices()[0]
     if device.platform == "cpu":
         rows = _power_of_two(_CPU_DAYS / days, 1024) if few_states else 1
-        return rows, min(rows, _CPU_LANES)
+        return rows, min(rows, 64 if days <= 1024 else 32)
     memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
     rows = _power_of_two(memory / days / _BYTES_A_DAY / (1 if few_states else 16), _MOST_ROWS)
     return rows, rows
