@@ -26,9 +26,9 @@ print(jax.value_and_grad(lambda model: rj.loglik(model, rv, 48, "durbin"))(model
 """
 
 
-def ready(function: Callable, *args: object) -> Callable[[], object]:
+def ready(function: Callable, *args: object, calls: int = 1) -> Callable[[], object]:
     compiled = jax.jit(function)
-    return lambda: jax.block_until_ready(compiled(*args))
+    return lambda: [jax.block_until_ready(compiled(*args)) for _ in range(calls)]
 
 
 def in_dynamax(model: rj.Model, rv: jax.Array) -> jax.Array:
@@ -53,10 +53,10 @@ def filter_step(series: int = 128, days: int = 500) -> None:
     if find_spec("dynamax"):
         np.testing.assert_allclose(in_dynamax(ONE, rv[0]), ours(ONE, rv[0]), rtol=1e-5)
         rivals["dynamax, value and gradient"] = jax.value_and_grad(in_dynamax)
-    times = in_turns(*(ready(jax.vmap(f), models, rv) for f in rivals.values()), rounds=21)
+    times = in_turns(*(ready(jax.vmap(f), models, rv, calls=20) for f in rivals.values()), rounds=3)
     for name, time in zip(rivals, times, strict=True):
         print(f"A step, over {series} series of {days} days, {name}: ", end="")
-        print(f"{time / series / days * 1e9:.1f} ns")
+        print(f"{time / 20 / series / days * 1e9:.1f} ns")
 
 
 def durbin(days: int = 3000) -> None:
@@ -79,10 +79,13 @@ def durbin(days: int = 3000) -> None:
     print(f"dense with finite differences {theirs:.2f} s: {theirs / ours:.0f} times.")
 
     kalman, slow = in_turns(
-        *(ready(lambda *x, k=k: rj.loglik(*x, 48, k), ONE, rv) for k in ("kalman", "durbin")),
-        rounds=21,
+        *(
+            ready(lambda *x, k=k: rj.loglik(*x, 48, k), ONE, rv, calls=20)
+            for k in ("kalman", "durbin")
+        ),
+        rounds=3,
     )
-    print(f"One factor, value: Kalman {kalman * 1e3:.3f} ms, Durbin {slow * 1e3:.1f} ms: ", end="")
+    print(f"One factor, value: Kalman {kalman * 50:.3f} ms, Durbin {slow * 50:.1f} ms: ", end="")
     print(f"{slow / kalman:.0f} times.")
     time, memory, _ = with_memory(LARGE)
     print(f"Durbin's value and gradient on 30,000 days: {time:.0f} s cold, {memory:.2f} GB.")

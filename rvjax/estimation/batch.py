@@ -71,7 +71,8 @@ def shape_for(plan: Plan, length: int, gaps: bool, many: bool) -> Shape:
     days = 2 ** max(ceil(log2(length)), 7)
     if not many and plan.has_few_states:
         return Shape(route, max(days, 4096), 1, 1)
-    days = days * 3 // 4 if length <= days * 3 // 4 else days
+    step = days // (4 if plan.has_few_states else 8)  # many states make padding dear
+    days = step * ceil(length / step)
     return Shape(route, days, *(chunk_size(days, plan.has_few_states) if many else (1, 1)))
 
 

@@ -18,13 +18,14 @@ def derived_quantities(model: Model, m: Array, days_a_year: Array) -> OrderedDic
     spot = [variance for variance in variances if variance is not None]
     several = len(model.factors) > 1
     if len(spot) == len(variances):
-        found["omega2"] = sum(spot[1:], spot[0])
+        found["omega2"] = jnp.stack(spot).sum()
     for i, factor in enumerate(model.factors):
         own = dict(factor.derived(model.xi))
         if several and "omega2" in found:
             own["weight"] = spot[i] / found["omega2"]
-        own["share"] = level.iv_variances[i] / sum(level.iv_variances) if several else None
-        found |= {f"{name}_{i + 1}": value for name, value in own.items() if value is not None}
+        if several:
+            own["share"] = level.iv_variances[i] / sum(level.iv_variances)
+        found |= {f"{name}_{i + 1}": value for name, value in own.items()}
     if model.noise is not None:
         found["rv_mean"] = level.mean
     found["rv_variance"] = level.variance

@@ -1,7 +1,10 @@
 """Chunks as tasks of dask.distributed, which schedules them and repeats those of a lost worker."""
 
+import ctypes
+import os
+import platform
 from collections.abc import Callable, Generator, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 
@@ -13,6 +16,20 @@ _FEWEST = 256  # and at least so many, for a cluster whose workers are still to 
 
 def is_running(client: Any) -> bool:
     return getattr(client, "status", None) == "running"
+
+
+def _on_worker(run: Callable[..., Any], *args: Any) -> Any:
+    _keep_working_memory()
+    return run(*args)
+
+
+@cache
+def _keep_working_memory() -> None:
+    """Dask's default makes glibc return all freed memory at once, which slows chunks by a sixth."""
+    if os.environ.get("MALLOC_TRIM_THRESHOLD_") == "65536" and platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(-1, 2**27)  # M_TRIM_THRESHOLD
+        mallopt(-3, 2**25)  # M_MMAP_THRESHOLD
 
 
 def on_cluster(
@@ -30,7 +47,7 @@ def on_cluster(
     def submit(count: int) -> None:
         for chunk in islice(waiting, count):
             # Inside a partial, Dask does not take the chunk's tuples apart.
-            future = client.submit(partial(run, work, chunk), pure=False)
+            future = client.submit(partial(_on_worker, run, work, chunk), pure=False)
             running.add(future)
             finished.add(future)
 

@@ -62,8 +62,7 @@ class Program:
             if key not in self._ready:
                 flat = partial(_of_leaves, partial(self._function, *key[0]), key[1])
                 compiled = _jit(_kept(flat, leaves, f"{self._function.__name__} {key!r}"))
-                compiled.lower(*leaves).compile()
-                self._ready[key] = compiled
+                self._ready[key] = compiled.lower(*leaves).compile()
         return self._ready[key]
 
 

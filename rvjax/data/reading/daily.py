@@ -52,7 +52,7 @@ def daily_from(tables: Iterable[Table], options: Options) -> pd.DataFrame:
             daily[name] = np.where(marked, np.nan, values)
     notes.append(f"column{'s' * (len(measures) > 1)} {listed(measures)}")
     how = "; ".join(dict.fromkeys(notes))
-    daily.attrs = {"read": f"Read {len(daily):,} days from {source}: {how}."}
+    daily.attrs["read"] = f"Read {len(daily):,} days from {source}: {how}."
     if options.column and f"{quoted(options.column)} by symbol".casefold() in map(
         str.casefold, notes
     ):
