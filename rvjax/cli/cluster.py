@@ -16,9 +16,7 @@ def connected(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            '--scheduler needs Dask. Install the extra: pip install ".[cluster]"'
-        ) from None
+        raise InputError('--scheduler needs Dask. Run: pip install "dask[distributed]"') from None
     try:
         client = Client(address, timeout="10s", set_as_default=False)
     except (OSError, ValueError) as error:

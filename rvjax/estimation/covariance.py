@@ -11,6 +11,7 @@ from rvjax.estimation.panel import Panel
 from rvjax.estimation.plan import Plan
 
 _SINGULAR = 1e-9  # an eigenvalue of the Hessian, scaled to a unit diagonal
+_NEGLIGIBLE = 1e-4  # a curvature of the log-likelihood by a parameter's logarithm
 
 
 class Uncertainty(NamedTuple):
@@ -68,7 +69,9 @@ def influence_of(
     if not (estimates.converged and np.isfinite(at.hessian).all() and np.isfinite(scores).all()):
         return None
     first_step = np.array([name == "noise_var" for name in plan.names])
-    free = _free(plan, estimates)
+    # A vanished factor has no curvature of its own. It is held, so that the others keep errors.
+    vanished = estimates.flat & (np.abs(np.diag(at.hessian)) * estimates.params**2 < _NEGLIGIBLE)
+    free = _free(plan, estimates) & ~vanished
     curvature = scores.T @ scores if plan.cov == "opg" else -at.hessian
     bread, singular = _inverse(curvature, free & ~first_step)
 

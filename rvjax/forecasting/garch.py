@@ -26,7 +26,7 @@ _ONE_AT_A_TIME = Lock()  # arch changes the warning filters, which all threads s
 
 def require_arch(purpose: str) -> None:
     if find_spec("arch") is None:
-        raise InputError(f'{purpose} needs the package arch. Run: pip install "rvjax[garch]"')
+        raise InputError(f"{purpose} needs the extra garch. Run: pip install arch")
 
 
 def garch_forecasts(name: str, windows: Sequence[Window], spans: Sequence[Span]) -> list[Forecasts]:

@@ -59,3 +59,10 @@ def test_kappa4_lands_on_its_bound_for_the_euro(series):
     assert (fit.status, fit.params["kappa4"]) == ("boundary", 0)
     assert list(fit.std_err.isna()) == [False] * 5 + [True]
     assert any("kappa4" in note and "bound" in note for note in fit.notes)
+
+
+def test_a_vanished_factor_leaves_the_other_errors(data_dir):
+    days = rj.realized(rj.read_prices(data_dir / "spy_5min.parquet"), "5min", "XNYS")
+    two, one = rj.fit(days, "2ou+levy"), rj.fit(days, "ou+levy")
+    assert two.status == "unidentified"
+    np.testing.assert_allclose(two.std_err[one.params.index], one.std_err, rtol=0.01)

@@ -151,5 +151,5 @@ def test_bad_input(options, message):
 def test_without_arch_its_models_and_test_say_what_to_install(everything, monkeypatch):
     monkeypatch.setattr("rvjax.forecasting.garch.find_spec", lambda name: None)
     for call in (lambda: backtest(table(), "garch"), everything.confidence_set):
-        with pytest.raises(rj.InputError, match=r"rvjax\[garch\]"):
+        with pytest.raises(rj.InputError, match="extra garch"):
             call()
