@@ -29,3 +29,8 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"Unknown {name} {value!r}. Use one of: {', '.join(choices)}.")
     return value
+
+
+def checked_seed(name: str, value: Any) -> int:
+    """Return `value`, or refuse it unless JAX can make a key from it."""
+    return whole_number(name, value, least=0, most=2**63 - 1)

@@ -6,11 +6,10 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
+from rvjax.cli.flags import Flag
 from rvjax.cli.inputs import DataOptions, load_daily
 from rvjax.cli.output import check_not_input, show, show_json
 from rvjax.errors import InputError
-
-Flag = Annotated[bool, Parameter(negative=())]
 
 
 def backtest(

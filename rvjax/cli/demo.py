@@ -1,16 +1,13 @@
 """rvjax demo: simulated prices, their RV, and a fit beside the truth."""
 
-from typing import Annotated
-
-from cyclopts import Parameter
-
+from rvjax.cli.flags import Flag
 from rvjax.cli.output import show, show_json, tell
-from rvjax.errors import whole_number
+from rvjax.errors import checked_seed
 
 DAYS, M = 1825, 288
 
 
-def demo(*, seed: int = 0, json: Annotated[bool, Parameter(negative=())] = False) -> int:
+def demo(*, seed: int = 0, json: Flag = False) -> int:
     """Simulate five years of prices, compute their RV, and fit the model that made them.
 
     Args:
@@ -25,7 +22,7 @@ def demo(*, seed: int = 0, json: Annotated[bool, Parameter(negative=())] = False
     from rvjax.data.simulated import price_table
     from rvjax.reporting.fits import fit_document
 
-    seed = whole_number("--seed", seed, least=0, most=2**63 - 1)
+    seed = checked_seed("--seed", seed)
     truth = rj.Model(xi=1e-4, factors=[rj.OU(omega2=2.5e-9, lam=0.1)], kappa4=5e-6)
     tell(f"Simulating {DAYS:,} days of five-minute prices, with Gamma-OU variance and jumps.")
     with jax.enable_x64(True):

@@ -8,17 +8,17 @@ from cyclopts import Parameter
 
 from rvjax.cli.cache import loading_jax
 from rvjax.cli.cluster import connected
+from rvjax.cli.flags import Flag
 from rvjax.cli.inputs import DataOptions, load_daily
 from rvjax.cli.output import check_not_input, show, show_json, tell
 from rvjax.cli.truth import named_values
-from rvjax.errors import InputError, whole_number
+from rvjax.errors import InputError, checked_seed, whole_number
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from rvjax.estimation.result import Fit
 
-Flag = Annotated[bool, Parameter(negative=())]
 Draws = tuple[int, int] | None  # a bootstrap's replications and seed
 Covariance = Literal["auto", "hessian", "opg", "sandwich", "newey-west"]
 
@@ -81,7 +81,7 @@ def _draws(reps: int | None, seed: int | None) -> Draws:
         raise InputError("--seed applies only with --bootstrap N. Add that, or drop it.")
     if reps is None:
         return None
-    seed = whole_number("--seed", seed or 0, least=0, most=2**63 - 1)
+    seed = checked_seed("--seed", seed or 0)
     return whole_number("--bootstrap", reps, least=39), seed  # the least for 95% intervals
 
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from rvjax.cli.flags import Flag
 from rvjax.cli.inputs import DataOptions, load_daily
 from rvjax.cli.output import check_not_input, show, show_json
 
@@ -16,7 +17,7 @@ def forecast(
     model: str = "recommended",
     options: DataOptions | None = None,
     output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
-    json: Annotated[bool, Parameter(negative=())] = False,
+    json: Flag = False,
 ) -> None:
     """Forecast each of the next days, from intraday prices or from daily RV.
 

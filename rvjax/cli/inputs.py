@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
+from rvjax.cli.flags import Flag
 from rvjax.cli.output import tell
 from rvjax.errors import InputError, whole_number
 
@@ -45,7 +46,7 @@ class PriceOptions:
     stamps: Literal["open", "close"] | None = None
     clean: str | None = None
     bridge_seed: int | None = None
-    overnight: Annotated[bool, Parameter(negative=())] = False
+    overnight: Flag = False
     dayfirst: Annotated[bool | None, Parameter(negative="--monthfirst")] = None
     time: str | None = None
     price: str | None = None

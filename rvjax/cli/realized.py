@@ -5,6 +5,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from rvjax.cli.flags import Flag
 from rvjax.cli.inputs import PriceOptions, load_measures
 from rvjax.cli.output import check_not_input, show, show_json, tell
 
@@ -14,7 +15,7 @@ def realized(
     options: PriceOptions | None = None,
     measures: str | None = None,
     output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
-    json: Annotated[bool, Parameter(negative=())] = False,
+    json: Flag = False,
 ) -> None:
     """Compute daily realized measures from intraday prices.
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from rvjax.cli.cache import loading_jax
+from rvjax.cli.flags import Flag
 from rvjax.cli.inputs import DataOptions, load_daily, load_prices
 from rvjax.cli.output import check_not_input, show, show_json, tell
 from rvjax.errors import InputError, whole_number
@@ -21,7 +22,7 @@ def report(
     model: str = "ou+levy,2ou,2ou+levy,3ou+levy",
     horizon: int = 22,
     options: DataOptions | None = None,
-    json: Annotated[bool, Parameter(negative=())] = False,
+    json: Flag = False,
 ) -> int:
     """Write one HTML page on intraday prices or daily RV: the data, models and a forecast.
 

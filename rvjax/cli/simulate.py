@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
+from rvjax.cli.flags import Flag
 from rvjax.cli.output import show, show_json, tell
 from rvjax.cli.truth import TruthOptions
 from rvjax.errors import InputError
@@ -38,9 +39,9 @@ def _table(options: TruthOptions, prices: bool) -> "pd.DataFrame":
 def simulate(
     *,
     options: TruthOptions | None = None,
-    prices: Annotated[bool, Parameter(negative=())] = False,
+    prices: Flag = False,
     output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
-    json: Annotated[bool, Parameter(negative=())] = False,
+    json: Flag = False,
 ) -> None:
     """Simulate daily realized measures, or intraday prices, from a model.
 

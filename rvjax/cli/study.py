@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from rvjax.cli.cluster import connected
-from rvjax.cli.fit import Covariance, Flag
+from rvjax.cli.fit import Covariance
+from rvjax.cli.flags import Flag
 from rvjax.cli.output import show, show_json
 from rvjax.cli.truth import TruthOptions, named_values
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from cyclopts import Parameter
 
-from rvjax.errors import InputError, whole_number
+from rvjax.errors import InputError, checked_seed, whole_number
 
 if TYPE_CHECKING:
     from rvjax.models.model import Model
@@ -80,7 +80,7 @@ class TruthOptions:
 
         whole_number("--days", self.days)
         whole_number("--m", self.m)
-        whole_number("--seed", self.seed, least=0, most=2**63 - 1)
+        checked_seed("--seed", self.seed)
         if not self.params.strip():
             wanted = ",".join(f"{name}=..." for name in form_of(self.model).params)
             raise InputError(f"The model {self.model} needs values. Give --params {wanted}")

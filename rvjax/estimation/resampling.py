@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from rvjax.errors import InputError, whole_number
+from rvjax.errors import InputError, checked_seed, whole_number
 from rvjax.estimation.batch import Estimates, Shape, estimate_chunk, shape_for
 from rvjax.estimation.design import Design
 from rvjax.estimation.diagnosis import FAST
@@ -26,7 +26,7 @@ LEAST_REPS, MOST_REPS = 19, 1_000_000  # 19 is the least that gives a level of 5
 
 def checked_counts(reps: int, seed: int) -> tuple[int, int]:
     reps = whole_number("reps", reps, least=LEAST_REPS, most=MOST_REPS)
-    return reps, whole_number("seed", seed, least=0, most=2**63 - 1)
+    return reps, checked_seed("seed", seed)
 
 
 @dataclass(frozen=True)

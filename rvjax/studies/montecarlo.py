@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from rvjax.errors import InputError, whole_number
+from rvjax.errors import InputError, checked_seed, whole_number
 from rvjax.estimation.batch import Estimates
 from rvjax.estimation.design import Design
 from rvjax.estimation.plan import concrete, in_order, make_plan
@@ -79,7 +79,7 @@ def monte_carlo(
     if n < plan.least_days:
         raise InputError(f"n = {n} is too short: {plan.spec} needs {plan.least_days} days or more.")
     reps = whole_number("reps", reps, most=MAX_REPS)
-    seed = whole_number("seed", seed, least=0, most=2**63 - 1)
+    seed = checked_seed("seed", seed)
     design = Design(truth, n, m, seed, checked_laws(truth, m, **laws), plan)
 
     folder = None if checkpoint is None else Path(checkpoint).expanduser()
