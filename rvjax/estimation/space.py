@@ -45,7 +45,8 @@ class Space:
 
     @property
     def form(self) -> Model:
-        return self.model(np.ones(len(self.names)))
+        """A model with placeholder values, each inside its bounds."""
+        return self.model(np.array([from_real(0.0, d, np) for d in self.declared]))
 
     @property
     def units(self) -> np.ndarray:

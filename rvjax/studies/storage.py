@@ -84,14 +84,13 @@ class Checkpoint:
     def resume(cls, folder: Path, design: Design, reps: int, first_rv: float) -> "Checkpoint":
         """Begin the study in this folder, or go on with it. Another study's is refused."""
         plan = design.plan
-        inside = plan.space.values(plan.space.box().clip(-1, 1).mean(axis=0), 1.0, np)
         manifest = {
             "format": FORMAT,
             "version": VERSION,
             "reps": reps,
             "design": _design_record(design),
             "errors": {"cov": plan.cov, "lags": plan.lags},
-            "placeholders": dict(zip(plan.names, inside.tolist(), strict=True)),
+            "placeholders": _model_record(plan.space.form)["params"],
             "first_rv": plain(first_rv),
         }
         checkpoints.claim(folder, manifest)

@@ -54,6 +54,14 @@ def test_another_spec_and_boundary_fits_are_counted():
     assert f"{at_zero.sum()} boundary" in repr(study)
 
 
+def test_long_memory_in_a_study_with_a_checkpoint(tmp_path):
+    truth = rj.Model(0.5, [rj.LongMemory(0.1, 1.0, 0.3)])
+    study = rj.monte_carlo(truth, 300, 12, 2, checkpoint=tmp_path)
+    rv = rj.simulate(jax.random.fold_in(jax.random.key(0), 1), truth, 300, 12).rv
+    assert_allclose(study.loglik[1], rj.fit(rv, "longmem", m=12).loglik)
+    assert rj.load(tmp_path).estimates.equals(study.estimates)
+
+
 def test_the_truth_is_sorted_as_the_fits_are():
     study = rj.monte_carlo(rj.Model(0.5, TWO.factors[::-1], 0.13), 1500, 48, 2)
     assert study.truth.to_dict() == TWO.params
