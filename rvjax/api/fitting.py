@@ -68,7 +68,8 @@ def fit(
         optimizer=optimizer,
         dtype=dtype,
     )
-    return Fit(fit_sample(options, sample_of(data, m, column, options.space.form)))
+    sample = sample_of(data, m, column, options.space.form)
+    return Fit(fit_sample(options, sample, errors_follow=True))
 
 
 def compare(data: Any, specs: str | Sequence[str | AnyModel], **options: Any) -> pd.DataFrame:

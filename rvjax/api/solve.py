@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from math import prod
 from typing import Any, NamedTuple
 
 import jax
@@ -18,7 +19,9 @@ from rvjax.engine.estimator import Estimator
 from rvjax.engine.problem import Given
 from rvjax.engine.solution import Solution
 from rvjax.errors import InputError
-from rvjax.execution.shapes import shape_for
+from rvjax.execution.devices import own_hardware
+from rvjax.execution.shapes import Load
+from rvjax.fitting.job import planned
 from rvjax.fitting.options import Options, traceable_options
 from rvjax.kernels.arrays import compiled, standard_rules
 from rvjax.models.arguments import for_model
@@ -143,9 +146,11 @@ def _solved(
     def row(x: Array) -> jax.ShapeDtypeStruct:
         return jax.ShapeDtypeStruct(x.shape[len(rows) :], x.dtype)
 
+    # The arrays stay where the caller has them, so one device takes all of the rows.
+    load = Load(prod(rows), own_hardware()._replace(devices=1), many=bool(rows))
+    solver, shape = planned(options, solver, series.rv.shape[-1], load)
     objective, constants = options.objective_on(solver, jax.tree.map(row, series))
-    lanes = shape_for(form, solver, series.rv.shape[-1], many=bool(rows)).lanes
-    search = replace(options, dtype=series.rv.dtype.name).search(lanes)
+    search = replace(options, dtype=series.rv.dtype.name).search(shape)
     how = _How(Estimator(options.space, objective, search, sorts_factors), recipe, demands)
     return _solve(how, series, options.given(*rows or [1]), constants)
 

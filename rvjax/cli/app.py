@@ -8,7 +8,6 @@ from importlib.metadata import version
 from cyclopts import App, CycloptsError
 
 from rvjax.cli.backtest import backtest
-from rvjax.cli.cache import keep_compilations
 from rvjax.cli.demo import demo
 from rvjax.cli.fit import fit
 from rvjax.cli.forecast import forecast
@@ -41,7 +40,6 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
-    keep_compilations()
     gc.set_threshold(100_000)  # collecting during imports and at exit is a tenth of a short run
     try:
         status = run(sys.argv[1:])

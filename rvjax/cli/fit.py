@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from rvjax.cli.cache import loading_jax
 from rvjax.cli.cluster import connected
 from rvjax.cli.flags import Flag
 from rvjax.cli.inputs import DataOptions, load_asset, load_daily
+from rvjax.cli.loading import loading_jax
 from rvjax.cli.output import check_not_input, show, show_json, tell
 from rvjax.cli.truth import named_values
 from rvjax.errors import InputError, checked_seed, whole_number
@@ -32,7 +32,7 @@ def fit(
     objective: Literal["gaussian", "qlike"] = "gaussian",
     cov: Covariance = "auto",
     lags: int | None = None,
-    method: Literal["auto", "kalman", "durbin", "whittle"] = "auto",
+    method: Literal["auto", "kalman", "parallel", "durbin", "whittle"] = "auto",
     dtype: Literal["float64", "float32"] = "float64",
     scheduler: str | None = None,
     bootstrap: int | None = None,

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from rvjax.cli.cache import loading_jax
 from rvjax.cli.flags import Flag
 from rvjax.cli.inputs import DataOptions, load_daily, load_prices
+from rvjax.cli.loading import loading_jax
 from rvjax.cli.output import check_not_input, show, show_json, tell
 from rvjax.data.paths import files_at
 from rvjax.errors import InputError, whole_number

@@ -28,7 +28,7 @@ def band_maxima(space: Space, problems: Problem, wanted: Array, lanes: int) -> S
     """The maxima of each series' band likelihood that are worth a climb on the exact one."""
     z = jax.vmap(partial(_spread_out, space))(problems)
     starts = Starts(z, jnp.broadcast_to(wanted[:, None], z.shape[:2]))
-    found = minimise(partial(band_likelihood, space), problems, starts, _COARSE, max(16, 2 * lanes))
+    found = minimise(partial(band_likelihood, space), problems, starts, _COARSE, lanes)
     return jax.vmap(partial(_contenders, most_starts(space) - 2))(found)
 
 

@@ -1,47 +1,117 @@
-"""Repair of JAX's compilation cache, in which a damaged entry would stay and warn on every run.
+"""Compiled programs, kept between processes in a folder that is private to the user.
 
-It imports no JAX, so that the command line can call it first.
+An entry is machine code in a pickle, so whoever can write one can run code as this user. It is
+read only where nobody else can. Any trouble with the folder or an entry only costs a compilation.
 """
 
-import json
 import os
-import zlib
-from contextlib import suppress
-from functools import cache
-from importlib import import_module
+import pickle
+import re
+import secrets
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, partial
+from hashlib import sha256
 from pathlib import Path
+from typing import Any
 
-_CHECKED = "checked.json"  # the size and time of each entry when it was found whole
-_ZSTD = b"\x28\xb5\x2f\xfd"
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
+
+from rvjax.kernels.hardware import current_device
+
+MOST_BYTES = 2**29
+_OURS = re.compile(r"[0-9a-f]{64}\.(program|[0-9a-f]{12})")  # an entry, or one being written
+
+
+def load(identity: str) -> Any:
+    """The program that was stored under this identity, or None."""
+    with suppress(Exception), _private_folder(create=False) as folder:
+        name, device = _name_of(identity), current_device()
+        with open(name, "rb", opener=partial(os.open, dir_fd=folder)) as file:
+            if not _is_private(os.fstat(file.fileno())):
+                return None
+            digest, content = file.read(32), file.read()
+        if digest == _digest(identity, content):
+            with suppress(OSError):
+                os.utime(name, dir_fd=folder)
+            return deserialize_and_load(*pickle.loads(content), device.client, [device])
+    return None
+
+
+def store(identity: str, compiled: Any) -> None:
+    """Write the entry whole or not at all, and drop those that have been idle for longest."""
+    with suppress(Exception), _private_folder(create=True) as folder:
+        code, *trees = serialize(compiled)
+        if b"lapack_" in code:  # JAX loads that library as it lowers a program, and only then
+            return
+        name, content = _name_of(identity), pickle.dumps((code, *trees))
+        scratch = name.replace("program", secrets.token_hex(6))
+        try:
+            with open(scratch, "xb", opener=partial(os.open, mode=0o600, dir_fd=folder)) as file:
+                file.write(_digest(identity, content) + content)
+            os.replace(scratch, name, src_dir_fd=folder, dst_dir_fd=folder)
+        finally:
+            _remove(scratch, folder)
+        _trim(folder)
+
+
+@contextmanager
+def _private_folder(create: bool) -> Iterator[int]:
+    """The folder's descriptor, through which it cannot be swapped after the check."""
+    path = _chosen_folder()
+    if create:
+        path.mkdir(mode=0o700, parents=True, exist_ok=True)
+    folder = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        if not _is_private(os.fstat(folder)):
+            _say_not_private(path)
+            raise PermissionError(path)
+        yield folder
+    finally:
+        os.close(folder)
+
+
+def _chosen_folder() -> Path:
+    chosen = os.environ.get("RVJAX_CACHE")
+    if chosen == "" or os.name != "posix":  # elsewhere we cannot tell who may write a folder
+        raise FileNotFoundError("The cache is off.")
+    if chosen:
+        return Path(chosen).expanduser()
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rvjax"
+
+
+def _is_private(status: os.stat_result) -> bool:
+    return status.st_uid == os.geteuid() and not status.st_mode & 0o022
 
 
 @cache
-def repair(folder: str) -> None:
-    """Delete the entries that do not decompress. Only new or changed ones are read."""
-    record, known, whole = Path(folder) / _CHECKED, {}, {}
-    with suppress(OSError, ValueError, TypeError):
-        known = dict(json.loads(record.read_bytes()))
-    for path in Path(folder).glob("*-cache"):
-        with suppress(OSError):
-            stamp = [(stat := path.stat()).st_size, stat.st_mtime_ns]
-            if known.get(path.name) == stamp or _is_whole(path.read_bytes()):
-                whole[path.name] = stamp
-            else:
-                path.unlink()
-    if whole != known:
-        with suppress(OSError):
-            scratch = record.with_suffix(f".{os.getpid()}")
-            scratch.write_text(json.dumps(whole))
-            scratch.replace(record)
+def _say_not_private(path: Path) -> None:
+    print(
+        f"rvjax keeps no compiled programs in {path}, since another user owns it or can write it. "
+        "Run `chmod go-w` on it, or name a folder of your own in RVJAX_CACHE.",
+        file=sys.stderr,
+    )
 
 
-def _is_whole(content: bytes) -> bool:
-    """JAX compresses with Zstandard where that is installed, and otherwise with zlib."""
-    for name in ("compression.zstd", "zstandard") if content.startswith(_ZSTD) else ():
-        with suppress(ImportError):
-            zstd = import_module(name)
-            with suppress(zstd.ZstdError):
-                return bool(zstd.decompress(content))
-    with suppress(zlib.error):
-        return bool(zlib.decompress(content))
-    return False
+def _name_of(identity: str) -> str:
+    return f"{sha256(identity.encode()).hexdigest()}.program"
+
+
+def _digest(identity: str, content: bytes) -> bytes:
+    return sha256(identity.encode() + content).digest()
+
+
+def _remove(name: str, folder: int) -> None:
+    with suppress(OSError):
+        os.unlink(name, dir_fd=folder)
+
+
+def _trim(folder: int) -> None:
+    entries, total = {}, 0
+    for name in filter(_OURS.fullmatch, os.listdir(folder)):
+        with suppress(FileNotFoundError):  # another process is trimming too
+            entries[name] = os.stat(name, dir_fd=folder)
+    for name in sorted(entries, key=lambda name: -entries[name].st_mtime_ns):
+        if (total := total + entries[name].st_size) > MOST_BYTES:
+            _remove(name, folder)

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from rvjax.execution.cluster import is_running, on_cluster
-from rvjax.execution.devices import on_free_device, seats
+from rvjax.execution.devices import Hardware, on_free_device, own_devices, own_hardware, seats
+from rvjax.execution.hosts import hardware_of
 from rvjax.execution.progress import progress_bar
 from rvjax.execution.settings import own_settings
 
@@ -26,17 +27,13 @@ class Spread(NamedTuple):
         """For work that follows, by when the cluster may have closed."""
         return Spread(title, self.progress, self.client if is_running(self.client) else None)
 
+    def hardware(self) -> Hardware:
+        """That of the cluster's workers, or of this process while there is none."""
+        return (is_running(self.client) and hardware_of(self.client)) or own_hardware()
+
     def __reduce__(self) -> tuple:
         """A client belongs to its process, so a pickled result goes on without it."""
         return Spread, (self.title, self.progress)
-
-
-def split(rows: np.ndarray, most: int) -> list[np.ndarray]:
-    """Chunks of at most `most` rows, of equal size and so many that each seat has the same work."""
-    if not len(rows):
-        return []
-    rounds = -(-len(rows) // (most * seats()))
-    return np.array_split(rows, min(rounds * seats(), -(-len(rows) // min(most, 8))))
 
 
 def map_chunks(
@@ -58,16 +55,19 @@ def map_chunks(
             advance(len(rows))
 
 
-def _run(work: Callable[..., Result], chunk: tuple) -> tuple[np.ndarray, Result]:
-    with own_settings(), on_free_device():
+def _run(
+    work: Callable[..., Result], chunk: tuple, devices: tuple = ()
+) -> tuple[np.ndarray, Result]:
+    with own_settings(), on_free_device(devices or own_devices()):
         return chunk[0], work(*chunk)
 
 
 def _on_threads(work: Callable[..., Any], chunks: Sequence[tuple]) -> Any:
     """A vectorised program uses about one core and releases the interpreter, so threads do."""
-    pool = ThreadPoolExecutor(seats())
+    devices = own_devices()  # a default device holds only in the caller's thread
+    pool = ThreadPoolExecutor(seats(devices))
     try:
-        for future in as_completed(pool.submit(_run, work, chunk) for chunk in chunks):
+        for future in as_completed(pool.submit(_run, work, chunk, devices) for chunk in chunks):
             yield future.result()
     finally:
         pool.shutdown(cancel_futures=True)

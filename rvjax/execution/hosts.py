@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import jax
 
 from rvjax.errors import InputError
-from rvjax.execution.programs import source_digest
+from rvjax.execution.devices import Hardware, own_hardware
+from rvjax.execution.identity import SOURCE_DIGEST
 
 
 class Software(NamedTuple):
@@ -17,7 +18,18 @@ class Software(NamedTuple):
 
 
 def software() -> Software:
-    return Software(source_digest(), jax.__version__)
+    return Software(SOURCE_DIGEST, jax.__version__)
+
+
+def hardware_of(client: Any) -> Hardware | None:
+    """The workers' devices, if all have one kind. A worker that cannot say is left to `Hosts`."""
+    answers = client.run(_probe(own_hardware), on_error="ignore").values()
+    found = [Hardware(*answer) for answer in answers if not isinstance(answer, str)]
+    sizes = [hardware.memory for hardware in found if hardware.memory is not None]
+    if not found:
+        return None
+    memory = min(sizes) if len(sizes) == len(found) else None
+    return Hardware(sum(hardware.devices for hardware in found), memory)
 
 
 class Hosts:
@@ -25,7 +37,7 @@ class Hosts:
 
     def __init__(self, client: Any) -> None:
         self._client, self._seen, self._said = client, set(), set()
-        self._judge("The scheduler", client.run_on_scheduler(_probe()))
+        self._judge("The scheduler", client.run_on_scheduler(_probe(software)))
 
     def check(self) -> int:
         """Returns the number of the workers' threads."""
@@ -40,7 +52,8 @@ class Hosts:
             )
         if new := sorted(threads.keys() - self._seen):
             # A worker that has left meanwhile gives no answer, and needs none.
-            for worker, found in self._client.run(_probe(), workers=new, on_error="ignore").items():
+            answers = self._client.run(_probe(software), workers=new, on_error="ignore")
+            for worker, found in answers.items():
                 self._judge(f"The worker {worker}", found)
                 self._seen.add(worker)
         return sum(threads.values())
@@ -64,13 +77,13 @@ class Hosts:
             print(text, file=sys.stderr, flush=True)
 
 
-def _probe() -> Callable[[], tuple[str, str] | str]:
+def _probe(question: Callable[[], tuple]) -> Callable[[], tuple | str]:
     """A local function is pickled with its code, so a host without rvjax can run it."""
-    name = __name__
+    module, name = question.__module__, question.__name__
 
     def probe() -> Any:
         try:
-            return tuple(import_module(name).software())
+            return tuple(getattr(import_module(module), name)())
         except Exception as error:
             return f"{type(error).__name__}: {error}"
 

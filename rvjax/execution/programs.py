@@ -1,37 +1,36 @@
 """The compiled programs behind the pandas level: each is traced and compiled once.
 
-JAX's own cache keeps compiled code between processes, but finds it only after tracing, which for a
-fit takes longer than all the rest. So where `RVJAX_CACHE` names a folder, as it does on the command
-line, traced programs are kept there too.
+JAX's own cache finds compiled code only after tracing, and takes in all of a process's programs.
+Ours are kept on disk under their arguments' description instead, so a later process traces nothing.
 """
 
-import os
+import gc
 import threading
-from collections.abc import Callable, Hashable
-from contextlib import suppress
-from functools import cache, partial
-from hashlib import sha256
-from pathlib import Path
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
+from math import prod
 from typing import Any, NamedTuple
 
 import jax
 
-from rvjax.data.writing import replacing
-from rvjax.errors import InputError
-from rvjax.execution.cache import repair
+from rvjax.execution import cache
+from rvjax.execution.devices import cores
+from rvjax.execution.identity import installation, is_own
+from rvjax.execution.progress import compiling
 from rvjax.execution.settings import own_settings
-from rvjax.models.factor import Factor
+from rvjax.kernels.hardware import on_cpu
 
-_PACKAGE = Path(__file__).parents[1]
 # Compilations to keep of one program. Each maps hundreds of pieces of memory, and a process that
 # passes Linux's limit of 65,530 aborts.
 _MOST = 24
+_SMALL = 2**16  # numbers in a program's arguments, as for one series of the usual length
 # Tracing holds the interpreter. In turns, the first program compiles while the next is traced.
 _TRACING = threading.RLock()
 
 
 class _Key(NamedTuple):
-    """All that a compilation depends on."""
+    """All that tells one compilation of a program from another in a process."""
 
     static: tuple
     tree: Any
@@ -42,18 +41,20 @@ class _Key(NamedTuple):
 class Program:
     """`jax.jit` with leading static arguments, under the settings of the pandas level.
 
-    A named tuple among its results has to be declared with `storable`.
+    A `brief` one has no loop over days. For one series it runs so briefly that it is not optimised.
     """
 
-    def __init__(self, function: Callable[..., Any], static: int) -> None:
-        self._function, self._static = function, static
+    def __init__(self, function: Callable[..., Any], static: int, brief: bool = False) -> None:
+        self._function, self._static, self._brief = function, static, brief
         self._ready: dict[Hashable, Callable[..., Any]] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
 
     def __call__(self, *args: Any) -> Any:
         key, leaves = self._signature(args)
         with own_settings():
-            return self._compiled(key, leaves)(*leaves)
+            with nullcontext() if key in self._ready else compiling():
+                ready = self._compiled(key, leaves)
+            return ready(*leaves)
 
     def fetched(self, *args: Any) -> Any:
         """The results as NumPy arrays."""
@@ -77,21 +78,34 @@ class Program:
 
     def _compiled(self, key: _Key, leaves: list) -> Callable[..., Any]:
         with self._locks.setdefault(key, threading.Lock()):  # or each thread would compile it
-            if (ready := self._ready.pop(key, None)) is None:
-                flat = partial(_of_leaves, partial(self._function, *key.static), key.tree)
-                with _TRACING:
-                    name = f"{self._function.__name__} {key!r}"
-                    lowered = _jit(_kept(flat, leaves, name)).lower(*leaves)
-                ready = lowered.compile()
+            ready = self._ready.pop(key, None) or self._stored(key, leaves)
             self._ready[key] = ready  # last, as the most recently used
         for old in list(self._ready)[: -_MOST * jax.local_device_count()]:
             self._ready.pop(old, None)
             self._locks.pop(old, None)
         return ready
 
+    def _stored(self, key: _Key, leaves: list) -> Callable[..., Any]:
+        name, arguments = f"{self._function.__module__}.{self._function.__qualname__}", key[:-1]
+        if not (name.startswith("rvjax.") and is_own(arguments)):
+            return self._built(key, leaves)
+        identity = f"{name} {arguments!r} {installation()}"
+        if (ready := cache.load(identity)) is None:
+            cache.store(identity, ready := self._built(key, leaves))
+        return ready
 
-def program(static: int) -> Callable[[Callable[..., Any]], Program]:
-    return partial(Program, static=static)
+    def _built(self, key: _Key, leaves: list) -> Callable[..., Any]:
+        flat = partial(_of_leaves, partial(self._function, *key.static), key.tree)
+        with _TRACING, _without_collection():
+            lowered = jax.jit(flat).lower(*leaves)
+        if not on_cpu():
+            return lowered.compile()
+        is_small = sum(prod(getattr(x, "shape", ())) for x in leaves) < _SMALL
+        return lowered.compile(_cpu_options(is_small, self._brief))
+
+
+def program(static: int, brief: bool = False) -> Callable[[Callable[..., Any]], Program]:
+    return partial(Program, static=static, brief=brief)
 
 
 def fetch(results: Any) -> Any:
@@ -99,56 +113,29 @@ def fetch(results: Any) -> Any:
         return jax.device_get(results)
 
 
-def storable(*kinds: type) -> None:
-    """Let programs that are kept on disk return these named tuples."""
-    for kind in kinds:
-        jax.export.register_namedtuple_serialization(kind, serialized_name=f"rvjax.{kind.__name__}")
-
-
 def _of_leaves(function: Callable[..., Any], tree: Any, *leaves: Any) -> Any:
     return function(*jax.tree.unflatten(tree, leaves))
 
 
-def _jit(function: Callable[..., Any]) -> Any:
-    # In jax 0.10 the older CPU emitters compile in half the time, to code that is as fast.
-    older = jax.__version_info__ < (0, 11) and jax.default_backend() == "cpu"
-    options = {"xla_cpu_use_fusion_emitters": False} if older else None
-    return jax.jit(function, compiler_options=options)
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Tracing makes many objects and little garbage. Looking for it takes an eighth of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
-@cache
-def source_digest() -> str:
-    """It tells apart builds of rvjax that have one version number, and ignores line endings."""
-    texts = sorted(path.read_bytes().replace(b"\r", b"") for path in _PACKAGE.rglob("*.py"))
-    return sha256(b"".join(texts)).hexdigest()
-
-
-@cache
-def _installation() -> str:
-    """What a traced program depends on, besides its arguments."""
-    return f"{jax.__version__} {jax.default_backend()} {jax.config.values} {source_digest()}"
-
-
-def _users_classes(kind: type) -> list[str]:
-    own = [] if kind.__module__.startswith("rvjax.") else [kind.__name__]
-    return own + [name for child in kind.__subclasses__() for name in _users_classes(child)]
-
-
-def _kept(function: Callable[..., Any], leaves: list, name: str) -> Callable[..., Any]:
-    """The function, or its trace from the cache folder if there is one."""
-    folder = os.environ.get("RVJAX_CACHE")
-    if not folder:
-        return function
-    repair(jax.config.values["jax_compilation_cache_dir"] or folder)
-    if " at 0x" in name or any(own in name for own in _users_classes(Factor)):
-        return function  # a user's code, such as a factor, can change without our noticing
-    path = Path(folder) / f"trace-{sha256((name + _installation()).encode()).hexdigest()}"
-    with suppress(OSError):
-        stored = path.read_bytes()
-        if stored[:32] == sha256(stored[32:]).digest():
-            return jax.export.deserialize(bytearray(stored[32:])).call
-    traced = jax.export.export(jax.jit(function))(*leaves)
-    with suppress(InputError), replacing(path) as scratch:
-        stored = traced.serialize()
-        scratch.write_bytes(sha256(stored).digest() + stored)
-    return traced.call
+def _cpu_options(is_small: bool, brief: bool) -> dict[str, Any]:
+    """For one series a fit takes milliseconds, so a user waits only for the compilation."""
+    # Programs compile side by side, so splitting each over all cores would only add work.
+    options: dict[str, Any] = {"xla_cpu_parallel_codegen_split_count": max(cores() // 2, 1)}
+    if jax.__version_info__ < (0, 11):  # the older emitters take half the time, for code as fast
+        options["xla_cpu_use_fusion_emitters"] = False
+    if is_small:
+        options["xla_backend_optimization_level"] = 0 if brief else 1
+        options["xla_llvm_disable_expensive_passes"] = True
+    return options

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rvjax.engine.solution import Maximum, Solution, Uncertainty
-from rvjax.execution.chunks import Spread, map_chunks, split
+from rvjax.execution.chunks import Spread, map_chunks
+from rvjax.execution.devices import own_hardware
 from rvjax.execution.rows import put, take
+from rvjax.execution.shapes import Load, split
 from rvjax.fitting.faults import Extent
 from rvjax.fitting.job import Job, sizes_for
 from rvjax.fitting.options import Options
@@ -88,13 +90,26 @@ def _chunks(
     extent, groups = take(Extent.of(series), rows), {}
     codes = 4 * extent.length + 2 * extent.regular + extent.m_varies
     _, examples, kind = np.unique(codes, return_index=True, return_inverse=True)
+    load = Load(len(rows), spread.hardware() if spread else own_hardware(), many)
     for number, i in enumerate(examples):
-        sizes = sizes_for(options, int(extent.length[i]), bool(extent.regular[i]), many)
+        sizes = sizes_for(options, int(extent.length[i]), bool(extent.regular[i]), load)
         groups.setdefault((*sizes, bool(extent.m_varies[i])), []).append(number)
     chunks = []
-    for key, members in groups.items():
-        job, own = Job.at(options, *key), rows[np.isin(kind, members)]
+    for members in groups.values():
+        own, longest = rows[np.isin(kind, members)], take(extent, examples[members[-1]])
+        job = Job.of(
+            options,
+            int(longest.length),
+            regular=bool(longest.regular),
+            m_by_day=bool(longest.m_varies),
+            load=load._replace(series=len(own)),
+        )
         most = job.shape.rows
-        parts = split(own, most) if spread else np.split(own, range(most, len(own), most))
+        evenly = spread is not None or not load.hardware.is_cpu
+        parts = (
+            split(own, most, load.hardware)
+            if evenly
+            else np.split(own, range(most, len(own), most))
+        )
         chunks += [_Chunk(some, job, *take((series, beside), some)) for some in parts]
     return chunks

@@ -1,7 +1,6 @@
 """What a Monte Carlo study simulates and fits. A replication depends only on this and its index."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import jax
 import jax.numpy as jnp
@@ -10,11 +9,11 @@ from jaxtyping import Array
 
 from rvjax.engine.solution import Maximum, Solution, Uncertainty
 from rvjax.execution.chunks import Spread
-from rvjax.execution.devices import seats
+from rvjax.execution.devices import own_hardware, seats
 from rvjax.execution.duration import announce_simulation
-from rvjax.execution.programs import fetch, program, storable
+from rvjax.execution.programs import fetch, program
 from rvjax.execution.rows import padded
-from rvjax.execution.shapes import Shape
+from rvjax.execution.shapes import BYTES_A_RETURN, Load, Shape, simulated_together
 from rvjax.fitting.job import Job, sizes_for
 from rvjax.fitting.options import Options
 from rvjax.memory import check_memory
@@ -22,9 +21,6 @@ from rvjax.models.base import AnyModel
 from rvjax.models.series import Series
 from rvjax.simulation.laws import Laws
 from rvjax.simulation.simulate import run
-
-storable(Series)
-_BYTES_A_RETURN = 40  # while a day is simulated
 
 
 @program(static=3)
@@ -59,52 +55,47 @@ class Design:
     laws: Laws
     options: Options
 
-    @cached_property
-    def shape(self) -> Shape:
-        return sizes_for(self.options, self.n, regular=True, many=True)[1]
+    def shape(self, load: Load) -> Shape:
+        return sizes_for(self.options, self.n, True, load)[1]
 
-    def job(self) -> Job:
-        return Job.of(self.options, self.n, regular=True, m_by_day=False, many=True)
+    def job(self, load: Load) -> Job:
+        return Job.of(self.options, self.n, regular=True, m_by_day=False, load=load)
 
     def check_size(self, reps: int, spread: Spread) -> None:
         """Refuse what cannot be simulated here, and say how long a slow simulation will take."""
-        if spread.client is not None:
+        load = Load.here(reps, many=True)
+        if spread.client is not None or not load.hardware.is_cpu:
             return
-        size = seats() * self._part * self.m * _BYTES_A_RETURN
+        part = simulated_together(shape := self.shape(load), self.m, load.hardware)
+        size = seats() * part * self.m * BYTES_A_RETURN
         check_memory(size, f"Simulating days of {self.m:,} returns", "Lower m.")
         if spread.progress:
-            at_once = max(min(self.shape.rows, reps), self._part) * self.n
-            days = max(reps / seats(), self._part) * self.n
+            at_once = max(min(shape.rows, reps), part) * self.n
+            days = max(reps / seats(), part) * self.n
             announce_simulation(self.truth, self.m, self.laws, at_once, days)
 
     def series(self, reps: np.ndarray) -> Series:
         """The simulated series of these replications, on the host."""
-        return jax.tree.map(lambda *x: np.concatenate(x)[: len(reps)], *fetch(self._parts(reps)))
+        parts = fetch(self._parts(self.shape(Load.here(len(reps), many=True)), reps))
+        return jax.tree.map(lambda *x: np.concatenate(x)[: len(reps)], *parts)
 
     def fit(self, job: Job, errors: bool, reps: np.ndarray) -> Solution:
         """The fits of up to `shape.rows` replications, whose series never leave their device."""
-        return job.fit(self._chunk(reps), len(reps), errors=errors)
+        return job.fit(self._chunk(job.shape, reps), len(reps), errors=errors)
 
     def uncertainty(self, job: Job, reps: np.ndarray, found: Maximum) -> Uncertainty:
         """The series are simulated again, so that a study need not keep them."""
-        return job.uncertainty(self._chunk(reps), found)
+        return job.uncertainty(self._chunk(job.shape, reps), found)
 
-    @property
-    def _part(self) -> int:
-        """How many series are simulated together."""
-        return min(self.shape.rows, max(self.shape.lanes // 4, 16))
-
-    def _parts(self, reps: np.ndarray) -> list[Series]:
+    def _parts(self, shape: Shape, reps: np.ndarray) -> list[Series]:
         """The series in parts of one size, with the columns that the fit needs."""
-        size, columns = (
-            self._part,
-            ("ac1",) * self.options.needs_noise_var + self.options.conditions,
-        )
+        size = simulated_together(shape, self.m, own_hardware())
+        columns = ("ac1",) * self.options.needs_noise_var + self.options.conditions
         static, rest = (self.n, self.m, columns), (self.truth, self.laws)
         groups = (padded(reps[first : first + size], size) for first in range(0, len(reps), size))
         return [_simulate(*static, self.seed, some.astype(np.uint32), *rest) for some in groups]
 
-    def _chunk(self, reps: np.ndarray) -> Series:
-        parts = self._parts(reps)
-        parts += parts[:1] * (self.shape.rows // len(parts[0].rv) - len(parts))
-        return _joined(self.shape.days, parts)
+    def _chunk(self, shape: Shape, reps: np.ndarray) -> Series:
+        parts = self._parts(shape, reps)
+        parts += parts[:1] * (shape.rows // len(parts[0].rv) - len(parts))
+        return _joined(shape.days, parts)

@@ -10,9 +10,10 @@ from jaxtyping import Array
 
 from rvjax.data.sample import Sample
 from rvjax.errors import InputError
-from rvjax.execution.programs import program, storable
+from rvjax.execution.programs import program
 from rvjax.execution.rows import lengthened, take
 from rvjax.execution.settings import own_settings
+from rvjax.execution.shapes import Load
 from rvjax.fitting.faults import fault_of
 from rvjax.fitting.job import sizes_for
 from rvjax.fitting.options import checked_options
@@ -27,7 +28,6 @@ from rvjax.optimise.points import Minimum, Point
 from rvjax.optimise.queue import Starts, lowest, minimise
 from rvjax.optimise.scoring import Scoring
 
-storable(Minimum)
 _SPEC = "ou+noise"
 _REACH = np.array([np.inf, 7, 7, 7, 25])  # tanh(7) is within 2e-6 of a unit root
 _AR_STARTS = (-0.9, -0.3, 0.3, 0.7, 0.9, 0.98, 0.997)
@@ -70,7 +70,7 @@ def fit_arma(sample: Sample) -> ARMAFit:
         raise InputError(fault)
     rv = sample.rv.to_numpy()
     mean, spread = np.nanmean(rv), np.nanstd(rv)
-    _, shape = sizes_for(options, len(rv), regular=False, many=False)
+    _, shape = sizes_for(options, len(rv), regular=False, load=Load.here(many=False))
     best = _climb.fetched(lengthened((rv[None] - mean) / spread, 1, shape.days))
     if not best.converged:
         raise InputError(

@@ -13,25 +13,24 @@ from rvjax.engine.estimator import Estimator
 from rvjax.engine.problem import Given
 from rvjax.engine.solution import Maximum, Solution, Uncertainty
 from rvjax.engine.starts import most_starts
-from rvjax.execution.programs import fetch, program, storable
+from rvjax.execution.programs import fetch, program
 from rvjax.execution.rows import lengthened, padded, take
 from rvjax.execution.settings import own_settings
-from rvjax.execution.shapes import Shape, shape_for
+from rvjax.execution.shapes import Load, Shape, shape_for
 from rvjax.fitting.options import Options, UserFunction
 from rvjax.models.series import Series
-from rvjax.models.solvers import Solver, solver_for
+from rvjax.models.solvers import Solver, on_accelerator, solver_for
 from rvjax.models.space import Space
 from rvjax.optimise.queue import Starts
 
 # The stages are separate programs, so that they compile side by side.
-storable(Starts, Maximum, Uncertainty, Derivatives, Influence)
 _explore = program(static=1)(estimator.explore)
 _maximise = program(static=1)(estimator.maximise)
 _uncertainty = program(static=4)(estimator.uncertainty)
 _derivatives = program(static=2)(estimator.derivatives)
 
 
-@program(static=2)
+@program(static=2, brief=True)
 def _errors(
     space: Space, recipe: Recipe, series: Series, given: Given, found: Maximum, at: Derivatives
 ) -> tuple[Uncertainty, Influence]:
@@ -53,16 +52,16 @@ class Job:
 
     @classmethod
     def of(
-        cls, options: Options, length: int, *, regular: bool, m_by_day: bool, many: bool
+        cls, options: Options, length: int, *, regular: bool, m_by_day: bool, load: Load
     ) -> "Job":
-        return cls.at(options, *sizes_for(options, length, regular, many), m_by_day)
+        return cls.at(options, *sizes_for(options, length, regular, load), m_by_day)
 
     @classmethod
     def at(cls, options: Options, solver: Solver, shape: Shape, m_by_day: bool) -> "Job":
         day = np.empty(shape.days)
         with own_settings():
             objective, _ = options.objective_on(solver, Series(day, day if m_by_day else day[0]))
-        search = options.search(shape.lanes)
+        search = options.search(shape)
         return cls(options, shape, m_by_day, Estimator(options.space, objective, search))
 
     def fit(
@@ -73,12 +72,11 @@ class Job:
         if starts is not None:
             values = np.where(given.fixed, given.values, padded(starts, self.shape.rows))
             given = given._replace(values=values, has_start=np.isfinite(values).all(axis=1))
-        (rows, p), most = given.values.shape, most_starts(self.options.space)
-        like: Any = np.empty((rows, most, p), self.options.dtype), np.empty((rows, most), bool)
-        _maximise.prepare(self.estimator, series, given, Starts(*like))
+        self._prepare_fit(series, given)
         if errors:
-            _uncertainty.prepare(*self._error_options, series, given, Maximum.failed(rows, p))
-        origins = _explore(self.estimator, series, given, np.arange(rows) < count)
+            failed = Maximum.failed(*given.values.shape)
+            _uncertainty.prepare(*self._error_options, series, given, failed)
+        origins = _explore(self.estimator, series, given, np.arange(self.shape.rows) < count)
         found = _maximise(self.estimator, series, given, origins)
         about = _uncertainty(*self._error_options, series, given, found) if errors else None
         return take(fetch(Solution(self.options.space, found, about)), slice(count))
@@ -101,17 +99,23 @@ class Job:
         """From the result of `derivatives`, without the axis of rows."""
         return _errors.fetched(self.options.space, recipe, *self.inputs(series), found, at)
 
-    def prepare_errors(self, series: Series) -> None:
-        """Start compiling for a single row whose errors are sure to be asked for."""
+    def prepare_with_errors(self, series: Series) -> None:
+        """Start compiling for a single row's fit and its errors, in the order of their use."""
         space, p, days = self.options.space, len(self.options.names), self.shape.days
-        inputs = *self.inputs(series), Maximum.failed(1, p)
+        self._prepare_fit(*(inputs := self.inputs(series)))
         at = Derivatives(np.zeros((1, p, days)), np.zeros((1, p, p)), np.zeros((1, days)))
-        _derivatives.prepare(self.estimator.objective, space, *inputs)
-        _errors.prepare(space, self.options.recipe, *inputs, at)
+        _derivatives.prepare(self.estimator.objective, space, *inputs, Maximum.failed(1, p))
+        _errors.prepare(space, self.options.recipe, *inputs, Maximum.failed(1, p), at)
+
+    def _prepare_fit(self, series: Series, given: Given) -> None:
+        (rows, p), most = given.values.shape, most_starts(self.options.space)
+        like: Any = np.empty((rows, most, p), self.options.dtype), np.empty((rows, most), bool)
+        _explore.prepare(self.estimator, series, given, np.empty(rows, bool))
+        _maximise.prepare(self.estimator, series, given, Starts(*like))
 
     def inputs(self, series: Series) -> tuple[Series, Given]:
         """The series in the job's shape, with only the columns that it needs."""
-        (days, rows, _), given = self.shape, self.options.given(self.shape.rows)
+        days, rows, given = self.shape.days, self.shape.rows, self.options.given(self.shape.rows)
         if isinstance(series.rv, jax.Array):
             return series, given
         m = lengthened(series.m, rows, days, 1) if self.m_by_day else series.m_by_day[:, 0]
@@ -129,8 +133,17 @@ class Job:
         return self.estimator.objective, self.options.space, self.options.recipe, self.shape.lanes
 
 
-def sizes_for(options: Options, length: int, regular: bool, many: bool) -> tuple[Solver, Shape]:
+def sizes_for(options: Options, length: int, regular: bool, load: Load) -> tuple[Solver, Shape]:
     solver = solver_for(options.space.form, options.method, regular)
-    if isinstance(options.objective, UserFunction) and not many:
-        return solver, Shape(length, 1, 1)  # it may close over an array with a value for each day
-    return solver, shape_for(options.space.form, solver, length, many)
+    solver, shape = planned(options, solver, length, load)
+    if isinstance(options.objective, UserFunction) and not load.many:
+        return solver, shape._replace(days=length)  # it may close over a value for each day
+    return solver, shape
+
+
+def planned(options: Options, solver: Solver, length: int, load: Load) -> tuple[Solver, Shape]:
+    """The shape for this job, and the solver's form for that shape."""
+    shape = shape_for(options.space.form, solver, length, load)
+    if load.hardware.is_cpu:
+        return solver, shape
+    return on_accelerator(solver, options.space.form, options.method, shape.lanes), shape

@@ -17,6 +17,7 @@ from rvjax.engine.objectives.qlike import Qlike
 from rvjax.engine.objectives.shrunk import Prior, Shrunk
 from rvjax.engine.problem import Given
 from rvjax.errors import InputError, one_of, whole_number
+from rvjax.execution.shapes import Shape
 from rvjax.kernels.arrays import namespace, unmasked
 from rvjax.models.base import AnyModel, check_names, declarations, parameters, single
 from rvjax.models.logmodel import LogModel, check_correlations
@@ -115,10 +116,11 @@ class Options:
     def without_start(self) -> "Options":
         return replace(self, start=None, global_search=True)
 
-    def search(self, lanes: int) -> Search:
-        if self.optimizer is None:
-            return Search(self.global_search, Scoring(), lanes, self.dtype)
-        return Search(self.global_search, Optax(self.optimizer), 1, self.dtype)
+    def search(self, shape: Shape) -> Search:
+        own = Search(self.global_search, Scoring(), shape.lanes, shape.band_lanes, self.dtype)
+        return (
+            own if self.optimizer is None else own._replace(stepper=Optax(self.optimizer), lanes=1)
+        )
 
     def objective_on(self, solver: Solver, like: Series) -> tuple[Objective, tuple]:
         """As `UserFunction.objective`, for any objective."""
@@ -209,7 +211,7 @@ def traceable_options(
     if callable(objective):
         objective = UserFunction(name_of(objective), objective)
     elif one_of("objective", objective, OBJECTIVES) == "qlike" and (
-        method not in ("auto", "kalman") or cov in ("hessian", "opg")
+        method not in ("auto", "kalman", "parallel") or cov in ("hessian", "opg")
     ):
         raise InputError(_QLIKE_TAKES)
     if objective == "qlike" and isinstance(form, LogModel):

@@ -14,6 +14,7 @@ from rvjax.forecasting.rules.own import own_forecasts
 from rvjax.forecasting.rules.recommended import recommended
 from rvjax.forecasting.rules.sv import sv_forecasts
 from rvjax.forecasting.windows import Forecaster, one_by_one
+from rvjax.kernels.hardware import on_cpu
 from rvjax.models.base import AnyModel
 from rvjax.models.solvers import has_few_states
 from rvjax.models.specs import is_spec, spec_of
@@ -96,7 +97,7 @@ def _of_model(options: Options, of_iv: bool, many: bool) -> Forecaster:
         f"the model {options.spec}, fitted by {'Gaussian QML' if options.is_gaussian else 'QLIKE'}",
         needs=(*needs, "ac1") if of_iv and options.needs_noise_var else needs,
         least_days=options.least_days,
-        batch=rolling.BATCH if has_few_states(options.space.form) else 8,
+        batch=rolling.BATCH if has_few_states(options.space.form) or not on_cpu() else 8,
         has_leverage="ret" in options.conditions,
     )
 

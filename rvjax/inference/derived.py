@@ -30,6 +30,10 @@ def derived_table(solution: Solution, m: int, days_a_year: float, level: float) 
     return delta_table(list(values), estimates, jacobian, solution.uncertainty, level)
 
 
+def prepare_derived(space: Space) -> None:
+    _derived.prepare(space, np.empty(len(space.names)), 1.0, 1.0)
+
+
 def delta_table(
     names: Sequence[str], values: np.ndarray, jacobian: np.ndarray, about: Uncertainty, level: float
 ) -> pd.DataFrame:
@@ -50,7 +54,7 @@ def _pooled_df(weights: np.ndarray, df: np.ndarray) -> np.ndarray:
         return np.clip(weights.sum(axis=1) / (weights / df).sum(axis=1), df.min(), df.max())
 
 
-@program(static=1)
+@program(static=1, brief=True)
 def _derived(space: Space, params: Array, m: Array, days_a_year: Array) -> tuple[dict, dict]:
     quantities = partial(derived_quantities, m=m, days_a_year=days_a_year)
     return jax.jacfwd(lambda params: (quantities(space.model(params)),) * 2, has_aux=True)(params)

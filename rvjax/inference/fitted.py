@@ -12,12 +12,14 @@ from rvjax.engine.covariance import Influence, Recipe
 from rvjax.engine.derivatives import Derivatives
 from rvjax.engine.solution import Solution, Uncertainty
 from rvjax.errors import InputError
+from rvjax.execution.identity import is_own
 from rvjax.execution.rows import as_row, take
+from rvjax.execution.shapes import Load
 from rvjax.fitting.batches import fit_rows
 from rvjax.fitting.faults import fault_of
 from rvjax.fitting.job import Job
 from rvjax.fitting.options import Options, UserFunction
-from rvjax.inference.derived import derived_table
+from rvjax.inference.derived import derived_table, prepare_derived
 from rvjax.inference.residuals import portmanteau
 from rvjax.models.base import AnyModel
 
@@ -164,15 +166,21 @@ class Fitted:
 def job_for(options: Options, sample: Sample) -> Job:
     by_day = sample.m_by_day is not None
     regular = not (by_day or sample.rv.hasnans)
-    return Job.of(options, len(sample.rv), regular=regular, m_by_day=by_day, many=False)
+    return Job.of(
+        options, len(sample.rv), regular=regular, m_by_day=by_day, load=Load.here(many=False)
+    )
 
 
 def fit_sample(options: Options, sample: Sample, errors_follow: bool = False) -> Fitted:
-    """`errors_follow` has their programs compiled meanwhile."""
+    """`errors_follow` has the programs of a summary compiled meanwhile.
+
+    A user's own code is left out: it might be traced after the fit, when it has changed.
+    """
     if fault := fault_of(options, sample):
         raise InputError(fault)
     series = as_row(sample.series)
-    if errors_follow:
-        job_for(options, sample).prepare_errors(series)
+    if errors_follow and is_own((job := job_for(options, sample)).estimator):
+        job.prepare_with_errors(series)
+        prepare_derived(options.space)
     solution = fit_rows(options, series, np.arange(1), many=False)
     return Fitted(replace(options, optimizer=None), sample, take(solution, 0))

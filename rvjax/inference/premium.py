@@ -14,6 +14,7 @@ from rvjax.engine.objectives.premium import Premium, WithDrift
 from rvjax.engine.solution import Uncertainty
 from rvjax.errors import InputError, checked_level, one_of
 from rvjax.execution.rows import as_row, take
+from rvjax.execution.shapes import Load
 from rvjax.fitting.job import Job, sizes_for
 from rvjax.inference.derived import delta_table
 from rvjax.inference.diagnosis import notes_of
@@ -105,10 +106,10 @@ def _joint_job(fit: Fitted, series: Series) -> Job:
     """A climb from the fit, in its model's parameters and μ and β."""
     options = replace(fit.options, method="auto", objective="gaussian", dtype="float64")
     regular = bool(series.seen.all()) and not series.has_m_by_day
-    solver, shape = sizes_for(options, len(series.rv), regular, many=False)
+    solver, shape = sizes_for(options, len(series.rv), regular, Load.here(many=False))
     space = Space.of(WithDrift(options.space.form, 0.0, 0.0))
     options = replace(options, space=space, start=None, global_search=False)
-    estimator = Estimator(space, Premium(solver), options.search(1), sorts_factors=False)
+    estimator = Estimator(space, Premium(solver), options.search(shape), sorts_factors=False)
     return Job(options, shape, series.has_m_by_day, estimator)
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from rvjax.engine.solution import Solution
 from rvjax.errors import InputError, checked_seed, whole_number
-from rvjax.execution.chunks import Spread, map_chunks, split
+from rvjax.execution.chunks import Spread, map_chunks
+from rvjax.execution.shapes import Load, split
 from rvjax.fitting.batches import fit_rows
 from rvjax.fitting.design import Design
 from rvjax.fitting.faults import faults
@@ -70,7 +71,9 @@ class Resampler:
     ) -> Iterator[tuple[np.ndarray, Result]]:
         """The rows of each chunk of replications, and `work` on its series."""
         self.design.check_size(reps, spread)
-        chunks = [(rows,) for rows in split(np.arange(reps), self.design.shape.rows)]
+        load = Load(reps, spread.hardware())
+        most = self.design.shape(load).rows
+        chunks = [(rows,) for rows in split(np.arange(reps), most, load.hardware)]
         return map_chunks(lambda rows: work(self.series(rows)), chunks, spread)
 
 

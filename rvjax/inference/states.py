@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from statistics import NormalDist
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -11,13 +10,15 @@ from rvjax.data.calendar import following_dates
 from rvjax.data.sample import Sample
 from rvjax.data.tables import day_label
 from rvjax.errors import InputError, checked_level, whole_number
+from rvjax.execution.programs import program
 from rvjax.execution.rows import as_row, for_filter, take
-from rvjax.execution.settings import own_settings
 from rvjax.execution.shapes import filter_length
 from rvjax.inference.fitted import Fitted
+from rvjax.kernels.smoother import States
 from rvjax.models.base import AnyModel
 from rvjax.models.series import MAX_DAYS, Series
-from rvjax.models.smoothing import smooth
+from rvjax.models.smoothing import checked_part, smooth
+from rvjax.models.solvers import check_quadrature
 
 _DATED_STEPS = 1000  # a longer forecast gets no dates
 
@@ -62,10 +63,15 @@ def for_one_pass(model: AnyModel, sample: Sample, days: int) -> Series:
 def _smoothed(fit: Fitted, ahead: int, of: str | int, leave_one_out: bool) -> pd.DataFrame:
     days = len(fit.sample.rv) + ahead
     series = for_one_pass(fit.model, fit.sample, days)
+    check_quadrature(fit.model.factors)
+    states = _smooth.fetched(checked_part(fit.model, of), bool(leave_one_out), fit.model, series)
+    return pd.DataFrame(states._asdict()).iloc[:days]
+
+
+@program(static=2)
+def _smooth(of: str | int, leave_one_out: bool, model: AnyModel, series: Series) -> States:
     given = {"ret": series.ret, "rq": series.rq}
-    with own_settings():
-        states = smooth(fit.model, series.rv, series.m, of=of, leave_one_out=leave_one_out, **given)
-        return pd.DataFrame(jax.device_get(states)._asdict()).iloc[:days]
+    return smooth(model, series.rv, series.m, of=of, leave_one_out=leave_one_out, **given)
 
 
 def _band_level(fit: Fitted, of: str | int, level: float | None) -> float | None:

@@ -15,7 +15,7 @@ from rvjax.kernels import riccati
 from rvjax.kernels.arrays import standard_rules
 from rvjax.kernels.innovations import LOG_2PI
 from rvjax.kernels.kalman import filter_errors
-from rvjax.kernels.loops import as_one_kernel, scan
+from rvjax.kernels.loops import as_one_kernel, long_scan
 from rvjax.kernels.riccati import Symmetric, Vector, row, total
 
 _TINY = 2.0**-50
@@ -78,7 +78,7 @@ def _forward(system: _System, unit: Array) -> tuple[Array, _Kept]:
 
     zero = jnp.zeros((), unit.dtype)
     first = *riccati.start(phi), _Sums(zero + 1, zero, zero, zero)
-    (_, _, sums), kept = riccati.over_days(scan, step, first, system.y, system.gamma0)
+    (_, _, sums), kept = riccati.over_days(long_scan, step, first, system.y, system.gamma0)
     log_det = jnp.log(sums.product) + sums.shifts * jnp.log(_TINY)
     return -0.5 * (log_det + sums.squares + sums.days * (1 + LOG_2PI - 2 * jnp.log(unit))), kept
 
@@ -111,7 +111,7 @@ def _backward(system: _System, unit: Array, kept: _Kept) -> _System:
         return (d_x, d_S, d), (d_e, d_f)
 
     zeros = jax.tree.map(jnp.zeros_like, system._replace(y=None, gamma0=unit))
-    (_, _, d), (d_e, d_f) = scan(step, (*riccati.start(phi), zeros), kept, reverse=True)
+    (_, _, d), (d_e, d_f) = long_scan(step, (*riccati.start(phi), zeros), kept, reverse=True)
     return d._replace(y=d_e * unit, gamma0=d_f if system.gamma0.ndim else d.gamma0)
 
 

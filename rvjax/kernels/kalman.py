@@ -1,6 +1,8 @@
 """The Kalman filter, for a series with autocovariances γ(s) = Σ a φ^(s−1) at lags s ≥ 1."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any, Literal
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +13,12 @@ from rvjax.errors import InputError
 from rvjax.kernels import riccati
 from rvjax.kernels.arrays import as_floats, compiled
 from rvjax.kernels.innovations import Innovations, innovations
-from rvjax.kernels.loops import anywhere, as_one_kernel, cond, lean_scan, scan
+from rvjax.kernels.loops import anywhere, as_one_kernel, cond, lean_scan, long_scan
+from rvjax.kernels.parallel import over_blocks
+
+# One day after another; blocks of days side by side; or all days side by side.
+Schedule = Literal["serial", "blocked", "parallel"]
+_BLOCK, _MANY_STATES_BLOCK = 16, 64  # days
 
 
 def kalman_filter(y: ArrayLike, phi: ArrayLike, a: ArrayLike, variance: ArrayLike) -> Innovations:
@@ -44,18 +51,25 @@ def has_gaps(y: Float[Array, " days"]) -> Array:
 
 
 def filter_errors(
-    y: Array, phi: Array, a: Array, variance: Array, regular: bool | None
+    y: Array,
+    phi: Array,
+    a: Array,
+    variance: Array,
+    regular: bool | None,
+    schedule: Schedule = "serial",
 ) -> Innovations:
     """`kalman_filter`, told whether the series has no gap and one variance (None if unknown).
 
-    For such a series, many states cost O(J) a day and not O(J²); variances after the last observed
-    day are then not those of forecasts.
+    For such a series, many states in serial cost O(J) a day and not O(J²); variances after the last
+    observed day are then not those of forecasts.
     """
     scale = jax.lax.stop_gradient(jnp.sqrt(variance.max()))
     system = (y, phi, a / scale**2, variance / scale**2, scale)
-    general, quick = partial(_riccati, *system), partial(_chandrasekhar, *system)
+    general, quick = partial(_riccati, schedule, *system), partial(_chandrasekhar, *system)
+    if schedule != "serial":
+        return general()
     if len(phi) <= riccati.FEW_STATES:
-        return as_one_kernel(_riccati, *system)
+        return as_one_kernel(partial(_riccati, schedule), *system)
     if regular is None and not variance.ndim:
         return cond(anywhere(has_gaps(y)), general, quick)
     return quick() if regular else general()
@@ -64,17 +78,38 @@ def filter_errors(
 _filter_errors = compiled(filter_errors)
 
 
-def _riccati(y: Array, decay: Array, first: Array, gamma0: Array, scale: Array) -> Innovations:
-    """The moments are those of y / scale. Terms are formed in the loop, while a day is at hand."""
-    phi, a, unit = riccati.blocks(decay), riccati.blocks(first), 1 / scale
+def each_day(
+    output: Callable[[Array, riccati.Vector, riccati.Day], Any],
+    y: Array,
+    phi: Array,
+    a: Array,
+    gamma0: Array,
+    schedule: Schedule,
+) -> Any:
+    """Run the filter, and stack `output(y, x, day)`. It is formed while the day is at hand."""
+    decay, first, few = riccati.blocks(phi), riccati.blocks(a), len(phi) <= riccati.FEW_STATES
 
-    def step(state: tuple, y: Array, gamma0: Array) -> tuple[tuple, Innovations]:
+    def step(state: tuple, y: Array, gamma0: Array) -> tuple[tuple, Any]:
         x, S = state
-        day = riccati.observe(phi, a, gamma0, x, S, y * unit)
-        return riccati.advance(phi, x, S, day), innovations(y, day.e, day.f, scale)
+        day = riccati.observe(decay, first, gamma0, x, S, y)
+        return riccati.advance(decay, x, S, day), output(y, x, day)
 
-    loop = scan if len(decay) <= riccati.FEW_STATES else lean_scan
-    return riccati.over_days(loop, step, riccati.start(phi), y, gamma0)[1]
+    if schedule == "serial":
+        loop = long_scan if few else lean_scan
+        return riccati.over_days(loop, step, riccati.start(decay), y, gamma0)[1]
+    block = _MANY_STATES_BLOCK if not few else _BLOCK if schedule == "blocked" else 1
+    return over_blocks(step, y, phi, a, gamma0, block)
+
+
+def _riccati(
+    schedule: Schedule, y: Array, phi: Array, a: Array, gamma0: Array, scale: Array
+) -> Innovations:
+    """The moments are those of y / scale."""
+
+    def output(y: Array, _: riccati.Vector, day: riccati.Day) -> Innovations:
+        return innovations(y, day.e, day.f, scale)
+
+    return each_day(output, y * (1 / scale), phi, a, gamma0, schedule)
 
 
 def _chandrasekhar(y: Array, phi: Array, a: Array, gamma0: Array, scale: Array) -> Innovations:
@@ -87,7 +122,9 @@ def _chandrasekhar(y: Array, phi: Array, a: Array, gamma0: Array, scale: Array) 
         return (phi * x + u * (e / f), u - k * phi * v, phi * v - k * u, f * (1 - k * k)), (e, f)
 
     first = (jnp.zeros_like(a), a, a, gamma0)
-    e, f = as_one_kernel(lambda phi, *xs: scan(partial(step, phi), *xs)[1], phi, first, y / scale)
+    e, f = as_one_kernel(
+        lambda phi, *xs: long_scan(partial(step, phi), *xs)[1], phi, first, y / scale
+    )
     return innovations(y, e, f, scale)
 
 

@@ -12,7 +12,7 @@ from jaxtyping import Array
 from rvjax.errors import InputError
 from rvjax.kernels.arrays import as_floats, compiled, nan_unless, standard_rules, unmasked
 from rvjax.kernels.innovations import Innovations, innovations
-from rvjax.kernels.loops import lean_scan, scan
+from rvjax.kernels.loops import lean_scan, long_scan
 
 MAX_DURBIN_DAYS = 200_000
 
@@ -67,7 +67,7 @@ def _recurse(y: Array, acov: Array, lean: bool) -> tuple[tuple, tuple[Array, Arr
     first = jnp.zeros_like(y).at[0].set(1)
     state = (first, first, acov[0], jnp.zeros_like(y), jnp.array(True))
     next_days = jax.lax.stop_gradient(jnp.append(y[1:], jnp.nan))
-    return lean_scan(step, state, next_days, 3) if lean else scan(step, state, next_days)
+    return lean_scan(step, state, next_days, 3) if lean else long_scan(step, state, next_days)
 
 
 def durbin_errors(y: Array, acov: Array) -> Innovations:

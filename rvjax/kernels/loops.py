@@ -12,14 +12,24 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jax.sharding import get_abstract_mesh
 from jaxtyping import Array
 
+from rvjax.kernels.hardware import on_cpu
+
 State = TypeVar("State")
 Step = Callable[[Any, Any], tuple[Any, Any]]
+_UNROLLED = 16
 
 
-def scan(step: Step, state: Any, inputs: Any, *, reverse: bool = False) -> tuple[Any, Any]:
+def scan(
+    step: Step, state: Any, inputs: Any, *, reverse: bool = False, unroll: int = 1
+) -> tuple[Any, Any]:
     """`lax.scan`, whose first state may be a constant under `shard_map`."""
     state = _varying(state, lambda: step(state, jax.tree.map(lambda x: x[0], inputs))[0])
-    return lax.scan(step, state, inputs, reverse=reverse)
+    return lax.scan(step, state, inputs, reverse=reverse, unroll=unroll)
+
+
+def long_scan(step: Step, state: Any, inputs: Any, *, reverse: bool = False) -> tuple[Any, Any]:
+    """`scan` for many small steps. An accelerator launches each turn, so it takes many a turn."""
+    return scan(step, state, inputs, reverse=reverse, unroll=1 if on_cpu() else _UNROLLED)
 
 
 def while_loop(more: Callable[[State], Any], step: Callable[[State], State], state: State) -> State:
@@ -74,7 +84,7 @@ def as_one_kernel(loop: Callable[..., Any], *args: Any) -> Any:
     such a kernel cannot call, and aborts. Batching and forward derivatives add none, and the
     transposes in a reverse derivative do not inherit the attributes.
     """
-    if jax.__version_info__ >= (0, 11) or jax.default_backend() != "cpu":
+    if jax.__version_info__ >= (0, 11) or not on_cpu():
         return loop(*args)
 
     def with_samples(*args: Any) -> tuple[Any, Any]:
@@ -101,8 +111,8 @@ def lean_scan(step: Step, state: Any, inputs: Any, depth: int = 2) -> tuple[Any,
     blocks = jax.tree.map(lambda x: jnp.pad(x, padding, mode="edge").reshape(shape), inputs)
 
     def nested(state: Any, days: Any) -> tuple[Any, Any]:
-        inner = step if jax.tree.leaves(days)[0].ndim == 1 else nested
-        return scan(jax.checkpoint(inner, prevent_cse=False), state, days)  # pyright: ignore
+        loop, inner = (long_scan, step) if jax.tree.leaves(days)[0].ndim == 1 else (scan, nested)
+        return loop(jax.checkpoint(inner, prevent_cse=False), state, days)  # pyright: ignore
 
     state, outputs = nested(state, blocks)
     return state, jax.tree.map(lambda x: x.reshape(-1, *x.shape[depth:])[:n], outputs)

@@ -1,7 +1,8 @@
-"""Functions of small symmetric matrices, which may be singular or have repeated eigenvalues."""
+"""Functions of small matrices. Symmetric ones may be singular or have repeated eigenvalues."""
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,13 +13,55 @@ from rvjax.kernels.arrays import standard_rules
 from rvjax.kernels.loops import scan
 
 Square = Float[Array, "p p"]
+_SMALL = 16
 
 
 def times(left: Array, right: Array) -> Array:
     """A product of small matrices, as arithmetic that is elementwise under `vmap`."""
-    return jnp.sum(left[:, :, None] * right, axis=1)
+    if left.shape[-1] > _SMALL:
+        return jnp.matmul(left, right, precision="highest")
+    return jnp.sum(left[..., None] * right[..., None, :, :], axis=-2)
 
 
+@jax.custom_jvp
+def inverse(matrices: Float[Array, "*many p p"]) -> Float[Array, "*many p p"]:
+    """By Gauss-Jordan with row pivoting. `jnp.linalg.inv` has the fault that `eigh` tells of."""
+    p = matrices.shape[-1]
+    if p <= 2:
+        return _by_adjugate(matrices)
+    row = jnp.arange(p)[:, None]
+
+    def eliminate(rows: Array, k: Any) -> tuple[Array, None]:
+        best = jnp.where(row < k, -1, jnp.abs(rows[..., k, None])).argmax(axis=-2, keepdims=True)
+        pivot = jnp.where(row == best, rows, 0).sum(axis=-2, keepdims=True)
+        pivot /= pivot[..., k, None]
+        rows = jnp.where(row == best, rows[..., k, None, :], rows)
+        return jnp.where(row == k, pivot, rows - rows[..., k, None] * pivot), None
+
+    eye = jnp.broadcast_to(jnp.eye(p, dtype=matrices.dtype), matrices.shape)
+    rows = jnp.concatenate([matrices, eye], axis=-1)
+    if p > _SMALL:
+        return scan(eliminate, rows, row[:, 0])[0][..., p:]
+    for k in range(p):
+        rows, _ = eliminate(rows, k)
+    return rows[..., p:]
+
+
+def _by_adjugate(matrices: Array) -> Array:
+    if matrices.shape[-1] == 1:
+        return 1 / matrices
+    adjugate = matrices[..., ::-1, ::-1].mT * np.array([[1, -1], [-1, 1]], matrices.dtype)
+    return adjugate / times(matrices[..., :1, :], adjugate[..., :1])
+
+
+@inverse.defjvp
+@standard_rules
+def _inverse_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    found = inverse(*primals)
+    return found, -times(times(found, tangents[0]), found)
+
+
+@jax.jit  # so that it is traced once
 def eigh(matrix: Square) -> tuple[Float[Array, " p"], Square]:
     """Eigenvalues in no order, and eigenvectors as columns, by Jacobi's rotations.
 
@@ -100,7 +143,7 @@ def inverse_on(
     """
     scale = balance(on_free(curvature, free))
     balanced = on_free(scale[:, None] * curvature * scale, free)
-    inverse = spectral(partial(power_above, least, -1), balanced)
+    inverted = spectral(partial(power_above, least, -1), balanced)
     kept = spectral(partial(power_above, least, 0), jax.lax.stop_gradient(balanced))
     scale = jnp.where(free, scale, 0)
-    return scale[:, None] * inverse * scale, jnp.diag(kept) < 1 - 1e-3
+    return scale[:, None] * inverted * scale, jnp.diag(kept) < 1 - 1e-3

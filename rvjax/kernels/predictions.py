@@ -1,12 +1,15 @@
 """The Kalman filter's forecast of each state, from which forecasts at any horizon follow."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from rvjax.kernels import riccati
-from rvjax.kernels.loops import as_one_kernel, scan
+from rvjax.kernels.kalman import Schedule, each_day
+from rvjax.kernels.loops import as_one_kernel, long_scan
+from rvjax.kernels.parallel import decayed_sums
 
 
 class Predictions(NamedTuple):
@@ -14,28 +17,27 @@ class Predictions(NamedTuple):
     news: Float[Array, "days states"]  # the next day's x, per standard deviation of the day's error
 
 
-def predicted_states(y: Array, phi: Array, a: Array, variance: Array) -> Predictions:
-    def run(y: Array, phi: riccati.Vector, a: riccati.Vector, gamma0: Array) -> tuple:
-        def step(state: tuple, y: Array, gamma0: Array) -> tuple[tuple, tuple]:
-            x, S = state
-            day = riccati.observe(phi, a, gamma0, x, S, y)
-            return riccati.advance(phi, x, S, day), (x, day.u, day.w)
-
-        return riccati.over_days(scan, step, riccati.start(phi), y, gamma0)[1]
-
-    system = y, riccati.blocks(phi), riccati.blocks(a), variance
-    x, u, w = as_one_kernel(run, *system) if len(phi) <= riccati.FEW_STATES else run(*system)
+def predicted_states(
+    y: Array, phi: Array, a: Array, variance: Array, schedule: Schedule
+) -> Predictions:
+    run = partial(each_day, lambda _, x, day: (x, day.u, day.w), schedule=schedule)
+    is_scalar = schedule == "serial" and len(phi) <= riccati.FEW_STATES
+    x, u, w = as_one_kernel(run, y, phi, a, variance) if is_scalar else run(y, phi, a, variance)
     return Predictions(_side_by_side(x), _side_by_side(u) * jnp.sqrt(w)[:, None])
 
 
-def pushed_states(shock: Array, phi: Array, b: Array) -> Float[Array, "days states"]:
+def pushed_states(
+    shock: Array, phi: Array, b: Array, schedule: Schedule
+) -> Float[Array, "days states"]:
     """x on each day, where x ← φx + b × shock from x = 0."""
+    if schedule != "serial":
+        return decayed_sums(shock[:, None] * b, phi)
 
     def run(shock: Array, phi: riccati.Vector, b: riccati.Vector) -> riccati.Vector:
         def step(x: riccati.Vector, shock: Array) -> tuple[riccati.Vector, riccati.Vector]:
             return [phi[i] * x[i] + b[i] * shock for i in range(len(x))], x
 
-        return scan(step, [jnp.zeros_like(block) for block in phi], shock)[1]
+        return long_scan(step, [jnp.zeros_like(block) for block in phi], shock)[1]
 
     return _side_by_side(as_one_kernel(run, shock, riccati.blocks(phi), riccati.blocks(b)))
 

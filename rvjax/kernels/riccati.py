@@ -51,6 +51,13 @@ def start(phi: Vector) -> tuple[Vector, Symmetric]:
     return x, [[outer(p, p)] * (i + 1) for i, p in enumerate(x)]
 
 
+def state_of(x: Array, S: Array) -> tuple[Vector, Symmetric]:
+    """A vector and a matrix in blocks."""
+    if len(x) > FEW_STATES:
+        return [x], [[S]]
+    return list(x), [[S[i, j] for j in range(i + 1)] for i in range(len(x))]
+
+
 def observe(phi: Vector, a: Vector, gamma0: Array, x: Vector, S: Symmetric, y: Array) -> Day:
     seen = y == y
     S1 = [total(row(S, i)) for i in range(len(S))]

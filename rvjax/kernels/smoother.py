@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from rvjax.kernels import riccati
 from rvjax.kernels.arrays import as_floats, compiled
 from rvjax.kernels.kalman import as_arrays
-from rvjax.kernels.loops import scan
+from rvjax.kernels.loops import long_scan
 
 
 class States(NamedTuple):
@@ -93,6 +93,6 @@ def smooth_signal(
 
     [zeros], [[square_zeros]] = first = riccati.start([phi])
     inputs = jnp.broadcast_arrays(y, gamma0, signal.variance, signal.with_today)
-    (predicted, P, filtered, F), days = scan(forward, first, inputs)[1]
-    gain, mse_gain = scan(backward, (zeros, square_zeros), days, reverse=True)[1]
+    (predicted, P, filtered, F), days = long_scan(forward, first, inputs)[1]
+    gain, mse_gain = long_scan(backward, (zeros, square_zeros), days, reverse=True)[1]
     return States(predicted, P, filtered, F, filtered + gain, F - mse_gain).moved(scale, 0)

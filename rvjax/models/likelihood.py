@@ -9,11 +9,19 @@ from jaxtyping import Array, Float
 
 from rvjax.errors import InputError
 from rvjax.kernels.arrays import compiled, nan_unless, standard_rules
+from rvjax.kernels.hardware import on_cpu
 from rvjax.kernels.levinson import check_complete
 from rvjax.models.arguments import for_model
 from rvjax.models.base import AnyModel, single
 from rvjax.models.series import Series, checked_series, on_device
-from rvjax.models.solvers import Kalman, Solver, check_method, check_quadrature, solver_for
+from rvjax.models.solvers import (
+    Kalman,
+    Solver,
+    check_method,
+    check_quadrature,
+    on_accelerator,
+    solver_for,
+)
 
 
 def loglik(
@@ -33,10 +41,11 @@ def loglik(
 
     Args:
         m: The number of returns a day: one number, or one for each day.
-        method: "kalman", "durbin", "whittle" or "dense". "auto" takes the Kalman filter if every
-            factor has exponentials, and otherwise Durbin's recursion, or dense algebra where it
-            can see that it must. Durbin and Whittle take no gaps and one m: anything else is an
-            error, or gives NaN when traced.
+        method: "kalman", "parallel", "durbin", "whittle" or "dense". "auto" takes the Kalman filter
+            if every factor has exponentials, and otherwise Durbin's recursion, or dense algebra
+            where it can see that it must. "parallel" is that filter in logarithmic depth, for a
+            GPU. Durbin and Whittle take no gaps and one m: anything else is an error, or gives NaN
+            when traced.
         observed: False on further days to leave out. Use it in the place of NaN where `rv` depends
             on parameters, since NaN there would spoil their derivatives.
         ret, rq: Each day's return and realized quarticity, on which the likelihood of a `LogModel`
@@ -66,8 +75,9 @@ def _arguments(
     model: AnyModel, rv: Any, m: Any, method: str, observed: Any, **columns: Any
 ) -> tuple[Solver, AnyModel, Series]:
     given = for_model(model, checked_series(rv, m, observed, **columns))
-    series = on_device(given)
-    return checked_solver(model, given, method, observed), single(model, series.rv.dtype), series
+    series, solver = on_device(given), checked_solver(model, given, method, observed)
+    solver = solver if on_cpu() else on_accelerator(solver, model, method, None)
+    return solver, single(model, series.rv.dtype), series
 
 
 def checked_solver(model: AnyModel, series: Series, method: str, observed: Any) -> Solver:

@@ -7,6 +7,7 @@ from jaxtyping import Array, Float
 
 from rvjax.kernels.arrays import nan_unless
 from rvjax.kernels.innovations import Innovations
+from rvjax.kernels.kalman import Schedule
 from rvjax.models.base import AnyModel
 from rvjax.models.logmodel import LogModel
 from rvjax.models.logs import Leverage, error_variance, logs_of
@@ -57,7 +58,7 @@ class Linear(NamedTuple):
         return jnp.isfinite(self.mean.sum())
 
 
-def linear(model: AnyModel, series: Series) -> Linear:
+def linear(model: AnyModel, series: Series, schedule: Schedule = "serial") -> Linear:
     if not isinstance(model, LogModel):
         level = levels(model, series.m)
         return Linear(model, series.rv, level.mean, level.variance)
@@ -69,6 +70,7 @@ def linear(model: AnyModel, series: Series) -> Linear:
         mean += model.rq_mean * logs.jumpiness
     if model.rho is not None:
         leverage = Leverage.of(model)
-        mean += leverage.same_day.sum() * logs.shock + leverage.states(logs.shock).sum(axis=-1)
+        earlier = leverage.states(logs.shock, schedule).sum(axis=-1)
+        mean += leverage.same_day.sum() * logs.shock + earlier
         variance -= leverage.covariance(leverage)
     return Linear(model, logs.y, mean, variance, logs.total, leverage)

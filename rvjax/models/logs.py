@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax.scipy.special import digamma, polygamma
 from jaxtyping import Array, Float
 
+from rvjax.kernels.kalman import Schedule
 from rvjax.kernels.predictions import pushed_states
 from rvjax.kernels.special import decay_integrals
 from rvjax.models.factor import Factor, has_law_of
@@ -110,9 +111,9 @@ class Leverage(NamedTuple):
         """The covariance of each state with the other effect on the day before."""
         return self.b * (other.same_day.sum() + jnp.exp(-self.rates) * other._onward)
 
-    def states(self, shock: Array) -> Float[Array, "days states"]:
+    def states(self, shock: Array, schedule: Schedule = "serial") -> Float[Array, "days states"]:
         """What the shocks before each day have added to each state."""
-        return pushed_states(shock, jnp.exp(-self.rates), self.b)
+        return pushed_states(shock, jnp.exp(-self.rates), self.b, schedule)
 
     def variance_within(self, days: int) -> Float[Array, " days"]:
         """The variance that the shocks of the last 0, 1, 2, ... days before a day add to it."""

@@ -6,6 +6,7 @@ regard to the returns and to rq.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
@@ -105,6 +106,12 @@ def states(model: AnyModel) -> tuple[Float[Array, " states"], Float[Array, " sta
     """φ and a of the whole model."""
     phi, a = zip(*state_parts(model), strict=True)
     return jnp.concatenate(phi), jnp.concatenate(a)
+
+
+@standard_rules
+def state_count(form: AnyModel) -> int:
+    one = jax.tree.map(lambda _: jax.ShapeDtypeStruct((), "float32"), form)
+    return len(jax.eval_shape(states, one)[0])
 
 
 @standard_rules

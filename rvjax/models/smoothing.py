@@ -49,11 +49,15 @@ def smooth(
     series = on_device(for_model(model, checked_series(rv, m, observed, ret=ret, rq=rq)))
     arrays = single(model, series.rv.dtype)
     check_quadrature(model.factors)
+    core: Any = _smooth_logs if isinstance(model, LogModel) else _smooth_levels
+    return core(arrays, series, checked_part(model, of), bool(leave_one_out))
+
+
+def checked_part(model: AnyModel, of: Any) -> str | int:
     choices = ["iv", *range(1, len(model.factors) + 1), *["noise"] * (noise_of(model) is not None)]
     if of not in choices:
         raise InputError(f"This model has no part {of!r}. Use of= with one of {choices}.")
-    core: Any = _smooth_logs if isinstance(model, LogModel) else _smooth_levels
-    return core(arrays, series, of if isinstance(of, str) else int(of), bool(leave_one_out))
+    return of if isinstance(of, str) else int(of)
 
 
 @compiled

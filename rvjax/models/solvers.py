@@ -14,18 +14,20 @@ from rvjax.errors import InputError, one_of
 from rvjax.kernels.adjoint import kalman_loglik
 from rvjax.kernels.dense import MAX_DENSE_DAYS, covariances, dense_errors
 from rvjax.kernels.innovations import Innovations
-from rvjax.kernels.kalman import filter_errors, has_gaps
+from rvjax.kernels.kalman import Schedule, filter_errors, has_gaps
 from rvjax.kernels.levinson import MAX_DURBIN_DAYS, durbin_errors, durbin_loglik
 from rvjax.kernels.whittle import whittle_loglik
 from rvjax.models.base import AnyModel
 from rvjax.models.factor import Factor
 from rvjax.models.linear import Linear, linear
 from rvjax.models.longmemory import MAX_ALPHA, LongMemory
-from rvjax.models.moments import is_markov
+from rvjax.models.moments import is_markov, state_count
 from rvjax.models.ou import OU
 from rvjax.models.series import Series
 
-METHODS = ("auto", "kalman", "durbin", "whittle", "dense")
+METHODS = ("auto", "kalman", "parallel", "durbin", "whittle", "dense")
+_NARROW = 32  # series times states, for which an accelerator has room to work on all days at once
+_WIDE = 8192  # and which fill it by themselves
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,15 @@ class Solver(ABC):
 
     def errors(self, model: AnyModel, series: Series) -> Innovations:
         """The one-step forecast errors of RV or its logarithm, and the terms of RV's density."""
-        system = linear(model, series)
+        system = self._system(model, series)
         return system.terms_of_rv(self._errors(system))
 
     def loglik(self, model: AnyModel, series: Series) -> Array:
-        system = linear(model, series)
+        system = self._system(model, series)
         return system.of_rv(self._loglik(system))
+
+    def _system(self, model: AnyModel, series: Series) -> Linear:
+        return linear(model, series)
 
     @abstractmethod
     def _errors(self, system: Linear) -> Innovations: ...
@@ -64,14 +69,20 @@ class Solver(ABC):
 @dataclass(frozen=True)
 class Kalman(Solver):
     regular: bool | None  # whether the series has no gap and one m, or None if that is unknown
+    schedule: Schedule = "serial"
 
     name = "kalman"
 
+    def _system(self, model: AnyModel, series: Series) -> Linear:
+        return linear(model, series, self.schedule)
+
     def _errors(self, system: Linear) -> Innovations:
         y = system.y - system.mean
-        return filter_errors(y, *system.states(), system.variance, self.regular)
+        return filter_errors(y, *system.states(), system.variance, self.regular, self.schedule)
 
     def _loglik(self, system: Linear) -> Array:
+        if self.schedule != "serial":
+            return super()._loglik(system)
         return kalman_loglik(system.y, system.mean, *system.states(), system.variance, self.regular)
 
 
@@ -130,7 +141,7 @@ def has_few_states(form: AnyModel) -> bool:
 
 
 def check_method(form: AnyModel, method: str) -> None:
-    if one_of("method", method, METHODS) == "kalman" and not is_markov(form):
+    if one_of("method", method, METHODS) in ("kalman", "parallel") and not is_markov(form):
         raise InputError("The Kalman filter needs each factor's exponentials. Use Durbin.")
     if method in ("durbin", "whittle") and "rq" in form.conditions:
         raise InputError(
@@ -155,6 +166,28 @@ def solver_for(form: AnyModel, method: str, regular: bool | None) -> Solver:
     regular = False if "rq" in form.conditions else regular
     if method == "auto":
         method = "kalman" if is_markov(form) else "dense" if regular is False else "durbin"
+    if method == "parallel":
+        return Kalman(False, "parallel")
     if method == "kalman":  # a few states gain nothing from regular days, so they share a program
         return Kalman(False if has_few_states(form) else regular)
     return {"dense": Dense, "durbin": Durbin, "whittle": Whittle}[method]()
+
+
+def schedule_for(form: AnyModel, width: int | None) -> Schedule:
+    """How an accelerator should filter so many series at once, or (None) an unknown number.
+
+    It has thousands of threads, and each turn of a loop costs it a launch. So the fewer the series,
+    the more days are worked on together, though that takes several times the arithmetic.
+    """
+    if width is None:
+        return "blocked"
+    size = width * state_count(form)
+    return "serial" if size >= _WIDE else "blocked" if size > _NARROW else "parallel"
+
+
+def on_accelerator(solver: Solver, form: AnyModel, method: str, width: int | None) -> Solver:
+    """The result of `solver_for`, with the schedule for that width if the method leaves it open."""
+    if method != "auto" or not isinstance(solver, Kalman):
+        return solver
+    schedule = schedule_for(form, width)
+    return solver if schedule == "serial" else Kalman(False, schedule)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax.scipy.special import erfc
 from jaxtyping import Array
 
-from rvjax.kernels.loops import scan
+from rvjax.kernels.loops import long_scan
 from rvjax.simulation.stationary import stationary_start
 from rvjax.simulation.streams import Stream
 from rvjax.simulation.terms import Block, Process, Terms
@@ -67,7 +67,7 @@ def diffusion_process(
 
     def advance(stream: Stream, state: Array) -> tuple[Array, Block]:
         end_shock, inner_shock = stream.normal((2, days * m, len(decay)), dtype)
-        last, before = scan(step, state, end_shock)
+        last, before = long_scan(step, state, end_shock)
         after = jnp.concatenate([before[1:], last[None]])
         average = interior + (1 - interior) * (before + after) / 2
         average *= 1 + change(left_over, inner_shock)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from rvjax.kernels.kalman import folded_sum
-from rvjax.kernels.loops import as_one_kernel, scan
+from rvjax.kernels.loops import as_one_kernel, long_scan
 from rvjax.models.factor import Exponentials, Factor, has_law_of
 from rvjax.models.logmodel import LogModel
 from rvjax.models.logs import Excess, Sampling, excess_of, logs_of
@@ -64,7 +64,7 @@ def _steps(loss: Array, state: _State, shocks: Array) -> tuple[_State, Array]:
         )
         return later, now.value
 
-    return scan(step, state, shocks)
+    return long_scan(step, state, shocks)
 
 
 def _terms(factor: Factor, one: Array, m: int) -> Exponentials:

@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from rvjax.kernels.loops import scan
+from rvjax.kernels.loops import long_scan
 
 
 def autoregression(start: Array, decay: Array, inputs: Array) -> tuple[Array, Array]:
     """Run x ← e^(−decay) x + input along the first axis. Gives the last x, and each x before."""
     loss = jnp.expm1(-decay)
-    return scan(lambda x, given: (x + (loss * x + given), x), start, inputs)
+    return long_scan(lambda x, given: (x + (loss * x + given), x), start, inputs)

@@ -1,4 +1,4 @@
-"""OU processes driven by jumps, simulated one jump at a time.
+"""OU processes driven by jumps, which are drawn many at a time.
 
 Between jumps a term decays towards its floor, so its integrals have closed forms. The day is cut
 into segments of a few intervals. A jump is added to the intervals left in its own segment, and a
@@ -8,10 +8,12 @@ recursion over segments carries it from there.
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from rvjax.kernels.hardware import on_cpu
 from rvjax.kernels.loops import anywhere, while_loop
 from rvjax.simulation import draws
 from rvjax.simulation.loops import autoregression
@@ -21,6 +23,7 @@ from rvjax.simulation.terms import Block, Process, Terms
 MAX_JUMPS = 256.0  # a day and a term: more become this many larger ones, above a floor
 IG_DEPTH = 32.0
 MAX_SEGMENT = 48
+_AT_ONCE, _AT_ONCE_ON_CPU = 128, 1  # jumps in a turn, after which an accelerator is waited for
 
 
 class Driver(NamedTuple):
@@ -73,7 +76,7 @@ def inverse_gaussian_driver(stream: Stream, terms: Terms) -> Driver:
 class _Jumps(NamedTuple):
     """The jumps of a block so far. Time is a segment's number and a fraction of a segment."""
 
-    turn: Array
+    drawn: Array
     segment: Array
     fraction: Array
     inside: Array  # (segments, width): what they add to the intervals of their own segment
@@ -87,24 +90,32 @@ def _jumps(stream: Stream, driver: Driver, decay: Array, empty: _Jumps, m: int) 
     cumulative = jnp.cumsum(driver.intensity) * (width / m)
     ends = jnp.arange(1, width + 1, dtype=dtype)
 
-    def add(jumps: _Jumps) -> _Jumps:
-        source = stream._replace(turn=jumps.turn)
+    count = _AT_ONCE_ON_CPU if on_cpu() else _AT_ONCE
+
+    def draw(number: Array) -> tuple[Array, Array, Array]:
+        """The wait for this jump, its term and its size."""
+        source = stream._replace(turn=number)
         gap, e, choice = source.exponential((3,), dtype)
-        time = jumps.fraction + gap / cumulative[-1]
+        term = jnp.sum(cumulative[:-1] < -jnp.expm1(-choice) * cumulative[-1])
+        return gap / cumulative[-1], term, driver.size(source.fork("size"), e, term)
+
+    def add(jumps: _Jumps) -> _Jumps:
+        wait, term, size = jax.vmap(draw)(jumps.drawn + jnp.arange(count, dtype=jnp.uint32))
+        time = jumps.fraction + jnp.cumsum(wait)
         whole = jnp.floor(jnp.where(time < segments, time, segments))
         segment = jnp.minimum(jumps.segment + whole.astype(jnp.int32), segments)
-        term = jnp.sum(cumulative[:-1] < -jnp.expm1(-choice) * cumulative[-1])
-        size, rate = driver.size(source.fork("size"), e, term), decay[term]
+        fraction, rate = time - whole, decay[term][:, None]
 
-        age = ends - (time - whole) * width  # at the end of each interval
+        age = ends - fraction[:, None] * width  # at the end of each interval
         span = jnp.clip(age, 0, 1)
         area = jnp.exp(-rate * jnp.maximum(age - 1, 0)) * -jnp.expm1(-rate * span) / (rate * m)
-        inside = jumps.inside.at[segment].add(size * area, mode="drop")
-        left = jumps.left.at[segment, term].add(size * jnp.exp(-rate * age[-1]), mode="drop")
+        inside = jumps.inside.at[segment].add(size[:, None] * area, mode="drop")
+        remainder = size * jnp.exp(-rate[:, 0] * age[:, -1])
+        left = jumps.left.at[segment, term].add(remainder, mode="drop")
         sizes = jumps.sizes
         if sizes is not None:
-            sizes = sizes.at[segment, jnp.sum(age[:-1] <= 0)].add(size, mode="drop")
-        return _Jumps(jumps.turn + 1, segment, time - whole, inside, left, sizes)
+            sizes = sizes.at[segment, jnp.sum(age[:, :-1] <= 0, axis=1)].add(size, mode="drop")
+        return _Jumps(jumps.drawn + count, segment[-1], fraction[-1], inside, left, sizes)
 
     return while_loop(lambda jumps: anywhere(jumps.segment < segments), add, empty)
 

@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 
 from rvjax.errors import InputError, checked_m, whole_number
 from rvjax.kernels.arrays import compiled
+from rvjax.kernels.hardware import on_cpu
 from rvjax.kernels.loops import scan
 from rvjax.memory import check_memory
 from rvjax.models.base import AnyModel, single
@@ -189,7 +190,7 @@ def simulate(  # pyright: ignore[reportInconsistentOverload]
         correlation=correlation,
         diurnal=diurnal,
     )
-    if paths and jax.default_backend() == "cpu":
+    if paths and on_cpu():
         size = 3 * n * m * jnp.result_type(float).itemsize
         check_memory(size, f"The paths of {n * m:,} returns", "Lower n or m, or leave out paths.")
     return run(key, single(model), n, m, laws, paths)

@@ -9,8 +9,9 @@ import numpy as np
 
 from rvjax.engine.solution import Maximum, Solution, Uncertainty
 from rvjax.errors import InputError
-from rvjax.execution.chunks import Spread, map_chunks, split
+from rvjax.execution.chunks import Spread, map_chunks
 from rvjax.execution.rows import put, take
+from rvjax.execution.shapes import Load, split
 from rvjax.fitting.batches import failed
 from rvjax.fitting.design import Design
 from rvjax.fitting.job import Job
@@ -38,17 +39,18 @@ def run_study(
     design: Design, reps: int, errors: bool, spread: Spread, store: Store | None
 ) -> Solution:
     """Replications 0 to `reps` − 1."""
-    solution, left, job = failed(design.options, reps, errors), np.ones(reps, bool), design.job()
+    solution, left = failed(design.options, reps, errors), np.ones(reps, bool)
     if store is not None:
         finished, stored = store.read(tidy=True)
         if isinstance(design.options.objective, UserFunction):
-            _check_objective(design, job, finished, stored)
+            _check_objective(design, finished, stored)
         finished, stored = take((finished, stored), finished < reps)
         put(solution.maximum, finished, stored)
         left[finished] = False
         if errors:
             put(solution.uncertainty, finished, errors_of(design, finished, stored, spread))
-    chunks = [(rows,) for rows in split(np.flatnonzero(left), job.shape.rows)]
+    job, groups = _shared_out(design, np.flatnonzero(left), spread)
+    chunks = [(rows,) for rows in groups]
     with closing(map_chunks(partial(design.fit, job, errors), chunks, spread)) as results:
         for rows, part in results:
             put(solution, rows, part)
@@ -59,17 +61,22 @@ def run_study(
 
 def errors_of(design: Design, reps: np.ndarray, found: Maximum, spread: Spread) -> Uncertainty:
     """The errors of replications that were fitted without them. `reps` is in order."""
-    about, job = Uncertainty.none(*found.params.shape), design.job()
-    groups = split(np.flatnonzero(found.converged), job.shape.rows)
-    chunks = [take((reps, found), rows) for rows in groups]
-    work, spread = partial(design.uncertainty, job), spread.later("Standard errors")
+    about, spread = Uncertainty.none(*found.params.shape), spread.later("Standard errors")
+    job, groups = _shared_out(design, np.flatnonzero(found.converged), spread)
+    work, chunks = partial(design.uncertainty, job), [take((reps, found), rows) for rows in groups]
     for some, part in map_chunks(work, chunks, spread):
         put(about, np.searchsorted(reps, some), part)
     return about
 
 
-def _check_objective(design: Design, job: Job, finished: np.ndarray, stored: Maximum) -> None:
+def _shared_out(design: Design, rows: np.ndarray, spread: Spread) -> tuple[Job, list[np.ndarray]]:
+    job = design.job(load := Load(len(rows), spread.hardware()))
+    return job, split(rows, job.shape.rows, load.hardware)
+
+
+def _check_objective(design: Design, finished: np.ndarray, stored: Maximum) -> None:
     """A name does not tell two functions apart, so a few stored fits are computed again."""
+    job = design.job(Load.here(4, many=True))
     rows = np.flatnonzero(stored.converged & ~stored.flat.any(axis=1))[: min(job.shape.rows, 4)]
     if not len(rows):
         return

@@ -25,7 +25,8 @@ class Search(NamedTuple):
 
     is_global: bool
     stepper: Stepper
-    lanes: int  # how many series advance together
+    lanes: int  # how many climbs advance together
+    band_lanes: int  # and how many on the band likelihood
     dtype: str
 
 
@@ -73,7 +74,7 @@ class Objective(ABC):
         """For many problems. The Gaussian maxima can be far from another objective's own."""
         if not search.is_global:
             return given
-        gaussian = band_maxima(space, problems, wanted, search.lanes)
+        gaussian = band_maxima(space, problems, wanted, search.band_lanes)
         return given.join(gaussian).join(plain_start(space, problems, wanted))
 
     def climb(self, space: Space, problems: Problem, starts: Starts, search: Search) -> Minimum:

@@ -23,14 +23,12 @@ from rvjax.optimise.points import Minimum
 from rvjax.optimise.queue import Starts
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class Custom(Objective):
     """Two are equal, and share a compilation, if their functions compute the same."""
 
     function: Callable[..., Any] = field(compare=False)
     fingerprint: Hashable
-
-    __repr__ = object.__repr__  # its address keeps a program that runs it out of the disk's cache
 
     def terms(self, model: AnyModel, problem: Problem) -> Array:
         """The function sees the data's own unit."""

@@ -50,4 +50,4 @@ class Gaussian(Objective):
     ) -> Starts:
         if not search.is_global:
             return given
-        return given.join(band_maxima(space, problems, wanted, search.lanes))
+        return given.join(band_maxima(space, problems, wanted, search.band_lanes))

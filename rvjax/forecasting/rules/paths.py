@@ -10,10 +10,12 @@ from jaxtyping import Array
 
 from rvjax.data.wide import joined
 from rvjax.errors import InputError
-from rvjax.execution.programs import program, storable
+from rvjax.execution.programs import program
 from rvjax.execution.rows import for_filter, padded, take
+from rvjax.execution.shapes import Load, shape_for
 from rvjax.forecasting.windows import Span, Window, reach, span_means
 from rvjax.kernels.dense import MAX_DENSE_DAYS
+from rvjax.kernels.kalman import Schedule
 from rvjax.kernels.predictions import predicted_states
 from rvjax.models.linear import linear
 from rvjax.models.logmodel import LogModel
@@ -21,11 +23,10 @@ from rvjax.models.logs import Leverage, excess_of, has_rq, logs_of, usual_excess
 from rvjax.models.model import noise_of
 from rvjax.models.moments import factor_variances, is_markov, levels
 from rvjax.models.series import Series
-from rvjax.models.solvers import has_few_states
+from rvjax.models.solvers import Kalman, schedule_for
 from rvjax.models.space import Space
 
-_AT_ONCE = 16  # windows in one call of the filter
-_SHORTEST = 2048  # days, so that all usual windows share a compilation
+_SHORTEST = 2048  # days on a CPU, so that all usual windows share a compilation
 
 
 class _Pass(NamedTuple):
@@ -43,9 +44,6 @@ class _Pass(NamedTuple):
     # In logarithms:
     variance: Any = None  # of log IV, given all earlier returns
     unseen: Any = None  # what that gains when the last 0, 1, 2, ... returns are unknown
-
-
-storable(_Pass)
 
 
 def check_length(space: Space, days: int) -> None:
@@ -69,16 +67,17 @@ def model_forecasts(
 
     `of_iv` leaves out the microstructure noise that is part of RV.
     """
-    at_once, ahead = _AT_ONCE if many and has_few_states(space.form) else 1, reach(spans)
+    ahead, load = reach(spans), Load.here(len(windows), many=many)
+    at_once, days, schedule = _plan(space, max(len(w.rv) for w in windows) + ahead, load)
     for first in range(0, len(windows), at_once):
         some = windows[first : first + at_once]
         unit = np.array([np.nanmean(w.rv[: w.train]) for w in some])
         series = joined([w.series(len(w.rv), space.conditions) for w in some])
-        days = max(1 << (series.rv.shape[1] + ahead).bit_length(), _SHORTEST)
         series = for_filter(series._replace(rv=series.rv / unit[:, None]), days, m=1)
         standard = space.standard(params[first : first + at_once], unit)
         counts = np.array([(w.m, w.train) for w in some], float).T
-        passes = _passes.fetched(space, of_iv, *padded((standard, series, *counts), at_once))
+        rows = padded((standard, series, *counts), at_once)
+        passes = _passes.fetched(space, of_iv, schedule, *rows)
         for row, window in enumerate(some):
             values = unit[row] * span_means(_path(take(passes, row), window, ahead), spans)
             # A linear filter can go below zero after a spike.
@@ -86,42 +85,62 @@ def model_forecasts(
             yield np.maximum(values, floor)
 
 
-@program(static=2)
+def _plan(space: Space, length: int, load: Load) -> tuple[int, int, Schedule]:
+    """How many windows go through the filter at once, with how many days, and in which form."""
+    shared = max(1 << length.bit_length(), _SHORTEST)
+    if not is_markov(space.form):
+        return 1, shared, "serial"
+    shape = shape_for(space.form, Kalman(False), length, load)
+    at_once = min(shape.rows, shape.lanes)
+    if load.hardware.is_cpu:
+        return at_once, shared, "serial"
+    return at_once, max(shape.days, length), schedule_for(space.form, at_once)
+
+
+@program(static=3)
 def _passes(
-    space: Space, of_iv: bool, params: Array, series: Series, usual_m: Array, train: Array
+    space: Space,
+    of_iv: bool,
+    schedule: Schedule,
+    params: Array,
+    series: Series,
+    usual_m: Array,
+    train: Array,
 ) -> _Pass:
     def one(params: Array, series: Series, usual_m: Array, train: Array) -> _Pass:
         model = space.model(params)
         if isinstance(model, LogModel):
-            return _pass_in_logs(model, series, jnp.arange(len(series.rv)) < train)
+            return _pass_in_logs(schedule, model, series, jnp.arange(len(series.rv)) < train)
         if not (of_iv and noise_of(model)):
-            return _linear_pass(model, series, levels(model, usual_m).mean)
-        return _linear_pass(model, series, model.xi, without_noise=True)
+            return _linear_pass(schedule, model, series, levels(model, usual_m).mean)
+        return _linear_pass(schedule, model, series, model.xi, without_noise=True)
 
     return jax.vmap(one)(params, series, usual_m, train)
 
 
-def _linear_pass(model: Any, series: Series, mean: Array, without_noise: bool = False) -> _Pass:
-    system = linear(model, series)
+def _linear_pass(
+    schedule: Schedule, model: Any, series: Series, mean: Array, without_noise: bool = False
+) -> _Pass:
+    system = linear(model, series, schedule)
     y = system.y - system.mean
     if not is_markov(model):
         return _Pass(mean, y=y, y_variance=system.variance, acov=system.acov(len(y)))
     phi, a = system.states()
-    x, news = predicted_states(y, phi, a, system.variance)
+    x, news = predicted_states(y, phi, a, system.variance, schedule)
     if system.leverage is not None:
-        x += system.leverage.states(logs_of(series).shock)
+        x += system.leverage.states(logs_of(series).shock, schedule)
     x = x.at[:, -1].set(0) if without_noise else x
     return _Pass(mean, phi, x, news if isinstance(model, LogModel) else None)
 
 
-def _pass_in_logs(model: LogModel, series: Series, fitted: Array) -> _Pass:
+def _pass_in_logs(schedule: Schedule, model: LogModel, series: Series, fitted: Array) -> _Pass:
     """Only the fitted days say what a usual return and a usual rq are."""
     logs = logs_of(series, fitted)
     series = series._replace(logs=logs)
     excess = excess_of(model, logs.sampling_variance, logs.jumpiness)
     days = fitted if series.rq is None else fitted & has_rq(series)
     variance = sum(factor_variances(model)) + usual_excess(model, excess, days)
-    found = _linear_pass(model, series, model.mu)
+    found = _linear_pass(schedule, model, series, model.mu)
     if model.rho is None:
         return found._replace(variance=variance)
     leverage = Leverage.of(model)
