@@ -14,12 +14,12 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """Workers and subprocesses share compiled programs, in a folder that is new for each run."""
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+    """Workers and subprocesses share compiled programs, in folders that are new for each run."""
+    for variable in {"RVJAX_CACHE", "JAX_COMPILATION_CACHE_DIR"} - os.environ.keys():
         folder = tempfile.TemporaryDirectory()
         config.add_cleanup(folder.cleanup)
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
-        jax.config.update("jax_compilation_cache_dir", folder.name)
+        os.environ[variable] = folder.name
+    jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
 
 

@@ -16,17 +16,16 @@ def demo(*, seed: int = 0, json: Flag = False) -> int:
     """
     from dataclasses import replace
 
-    import jax
-
     import rvjax as rj
     from rvjax.data.simulated import price_table
+    from rvjax.execution.simulating import from_seed
     from rvjax.reporting.fits import fit_document
+    from rvjax.simulation.laws import checked_laws
 
     seed = checked_seed("--seed", seed)
     truth = rj.Model(xi=1e-4, factors=[rj.OU(omega2=2.5e-9, lam=0.1)], kappa4=5e-6)
     tell(f"Simulating {DAYS:,} days of five-minute prices, with Gamma-OU variance and jumps.")
-    with jax.enable_x64(True):
-        prices = price_table(rj.simulate(jax.random.key(seed), truth, DAYS, M, paths=True))
+    prices = price_table(from_seed.fetched(DAYS, M, True, seed, truth, checked_laws(truth, M)))
     tell(f"Computing daily RV from {len(prices):,} prices, and fitting ou+levy.")
     fit = rj.fit(rj.realized(rj.read_prices(prices), every="5min", session="24h"), "ou+levy")
     if json:

@@ -21,24 +21,24 @@ def _table(options: TruthOptions, prices: bool) -> "pd.DataFrame":
 
     from rvjax.data.simulated import daily_table, price_table, spacing
     from rvjax.execution.duration import announce_simulation
+    from rvjax.execution.simulating import from_seed
     from rvjax.models.series import MAX_DAYS
     from rvjax.simulation.laws import checked_laws
-    from rvjax.simulation.simulate import simulate
 
-    model, n, m = options.truth(), options.days, options.m
+    model, m = options.truth(), options.m
+    n = whole_number("--days", options.days, most=MOST_PRICES if prices else MAX_DAYS)
     with jax.enable_x64():
-        key = jax.random.key(options.seed)
-        if not prices:
-            n = whole_number("--days", n, most=MAX_DAYS)
-            announce_simulation(model, m, checked_laws(model, m, **options.laws()), n, n)
-            return daily_table(simulate(key, model, n, m, **options.laws()), m)
-        spacing(n, m)
-        if n * m > MOST_PRICES:
-            raise InputError(
-                f"That makes {n * m:,} prices, above the limit of {MOST_PRICES:,}. "
-                "Lower --days or --m, or leave out --prices."
-            )
-        return price_table(simulate(key, model, n, m, paths=True, **options.laws()))
+        laws = checked_laws(model, m, **options.laws())
+    if not prices:
+        announce_simulation(model, m, laws, n, n)
+        return daily_table(from_seed.fetched(n, m, False, options.seed, model, laws), m)
+    spacing(n, m)
+    if n * m > MOST_PRICES:
+        raise InputError(
+            f"That makes {n * m:,} prices, above the limit of {MOST_PRICES:,}. "
+            "Lower --days or --m, or leave out --prices."
+        )
+    return price_table(from_seed.fetched(n, m, True, options.seed, model, laws))
 
 
 def simulate(

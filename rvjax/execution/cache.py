@@ -18,9 +18,10 @@ from typing import Any
 
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
-from rvjax.kernels.hardware import current_device
+from rvjax.kernels.hardware import current_device, on_cpu
 
 MOST_BYTES = 2**29
+_OBJECT_FILES = b"\x7fELF", b"\xcf\xfa\xed\xfe"  # how they begin on Linux and on macOS
 _OURS = re.compile(r"[0-9a-f]{64}\.(program|[0-9a-f]{12})")  # an entry, or one being written
 
 
@@ -43,7 +44,7 @@ def store(identity: str, compiled: Any) -> None:
     """Write the entry whole or not at all, and drop those that have been idle for longest."""
     with suppress(Exception), _private_folder(create=True) as folder:
         code, *trees = serialize(compiled)
-        if b"lapack_" in code:  # JAX loads that library as it lowers a program, and only then
+        if on_cpu() and not _stands_alone(code):
             return
         name, content = _name_of(identity), pickle.dumps((code, *trees))
         scratch = name.replace("program", secrets.token_hex(6))
@@ -54,6 +55,15 @@ def store(identity: str, compiled: Any) -> None:
         finally:
             _remove(scratch, folder)
         _trim(folder)
+
+
+def _stands_alone(code: bytes) -> bool:
+    """Whether a CPU program would run in a new process. Two kinds would crash it.
+
+    One that came from JAX's own cache is written without its machine code. And JAX loads LAPACK
+    only as it lowers a program that calls it.
+    """
+    return any(mark in code for mark in _OBJECT_FILES) and b"lapack_" not in code
 
 
 @contextmanager

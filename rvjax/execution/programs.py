@@ -41,11 +41,12 @@ class _Key(NamedTuple):
 class Program:
     """`jax.jit` with leading static arguments, under the settings of the pandas level.
 
-    A `brief` one has no loop over days. For one series it runs so briefly that it is not optimised.
+    `small_effort` is the CPU compiler's level of optimisation, from 0 to 3, where the arguments are
+    as small as one series. A fit then takes milliseconds, and a user waits for the compilation.
     """
 
-    def __init__(self, function: Callable[..., Any], static: int, brief: bool = False) -> None:
-        self._function, self._static, self._brief = function, static, brief
+    def __init__(self, function: Callable[..., Any], static: int, small_effort: int = 3) -> None:
+        self._function, self._static, self._small_effort = function, static, small_effort
         self._ready: dict[Hashable, Callable[..., Any]] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
 
@@ -101,11 +102,11 @@ class Program:
         if not on_cpu():
             return lowered.compile()
         is_small = sum(prod(getattr(x, "shape", ())) for x in leaves) < _SMALL
-        return lowered.compile(_cpu_options(is_small, self._brief))
+        return lowered.compile(_cpu_options(self._small_effort if is_small else 3))
 
 
-def program(static: int, brief: bool = False) -> Callable[[Callable[..., Any]], Program]:
-    return partial(Program, static=static, brief=brief)
+def program(static: int, small_effort: int = 3) -> Callable[[Callable[..., Any]], Program]:
+    return partial(Program, static=static, small_effort=small_effort)
 
 
 def fetch(results: Any) -> Any:
@@ -129,13 +130,12 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _cpu_options(is_small: bool, brief: bool) -> dict[str, Any]:
-    """For one series a fit takes milliseconds, so a user waits only for the compilation."""
+def _cpu_options(effort: int) -> dict[str, Any]:
     # Programs compile side by side, so splitting each over all cores would only add work.
     options: dict[str, Any] = {"xla_cpu_parallel_codegen_split_count": max(cores() // 2, 1)}
     if jax.__version_info__ < (0, 11):  # the older emitters take half the time, for code as fast
         options["xla_cpu_use_fusion_emitters"] = False
-    if is_small:
-        options["xla_backend_optimization_level"] = 0 if brief else 1
+    if effort < 3:
+        options["xla_backend_optimization_level"] = effort
         options["xla_llvm_disable_expensive_passes"] = True
     return options

@@ -24,13 +24,13 @@ from rvjax.models.space import Space
 from rvjax.optimise.queue import Starts
 
 # The stages are separate programs, so that they compile side by side.
-_explore = program(static=1)(estimator.explore)
-_maximise = program(static=1)(estimator.maximise)
+_explore = program(static=1, small_effort=1)(estimator.explore)
+_maximise = program(static=1, small_effort=1)(estimator.maximise)
 _uncertainty = program(static=4)(estimator.uncertainty)
-_derivatives = program(static=2)(estimator.derivatives)
+_derivatives = program(static=2, small_effort=1)(estimator.derivatives)
 
 
-@program(static=2, brief=True)
+@program(static=2, small_effort=0)
 def _errors(
     space: Space, recipe: Recipe, series: Series, given: Given, found: Maximum, at: Derivatives
 ) -> tuple[Uncertainty, Influence]:

@@ -54,7 +54,7 @@ def _pooled_df(weights: np.ndarray, df: np.ndarray) -> np.ndarray:
         return np.clip(weights.sum(axis=1) / (weights / df).sum(axis=1), df.min(), df.max())
 
 
-@program(static=1, brief=True)
+@program(static=1, small_effort=0)
 def _derived(space: Space, params: Array, m: Array, days_a_year: Array) -> tuple[dict, dict]:
     quantities = partial(derived_quantities, m=m, days_a_year=days_a_year)
     return jax.jacfwd(lambda params: (quantities(space.model(params)),) * 2, has_aux=True)(params)

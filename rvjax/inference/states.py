@@ -68,7 +68,7 @@ def _smoothed(fit: Fitted, ahead: int, of: str | int, leave_one_out: bool) -> pd
     return pd.DataFrame(states._asdict()).iloc[:days]
 
 
-@program(static=2)
+@program(static=2, small_effort=1)
 def _smooth(of: str | int, leave_one_out: bool, model: AnyModel, series: Series) -> States:
     given = {"ret": series.ret, "rq": series.rq}
     return smooth(model, series.rv, series.m, of=of, leave_one_out=leave_one_out, **given)

@@ -23,7 +23,7 @@ from rvjax.simulation.terms import Block, Process, Terms
 MAX_JUMPS = 256.0  # a day and a term: more become this many larger ones, above a floor
 IG_DEPTH = 32.0
 MAX_SEGMENT = 48
-_AT_ONCE, _AT_ONCE_ON_CPU = 128, 1  # jumps in a turn, after which an accelerator is waited for
+_AT_ONCE, _AT_ONCE_ON_CPU = 128, 8  # jumps in a turn, after which an accelerator is waited for
 
 
 class Driver(NamedTuple):

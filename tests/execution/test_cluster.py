@@ -13,6 +13,8 @@ from series import ONE, daily
 
 import rvjax as rj
 from rvjax.cli.app import run
+from rvjax.execution.chunks import Spread
+from rvjax.execution.devices import Hardware
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::ResourceWarning")]
 LOOPBACK = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
@@ -51,6 +53,22 @@ def test_the_command_takes_an_address(client, capsys):
     assert run([*command, "--json", "--scheduler", client.scheduler.address]) == 0
     mean = json.loads(capsys.readouterr().out)["summary"]["xi"]["mean"]
     assert_allclose(mean, rj.monte_carlo(ONE, 500, 48, 9).estimates["xi"].mean())
+
+
+def test_chunks_are_sized_for_the_workers_devices(client):
+    def pretend(memory):
+        from rvjax.execution import devices
+
+        real = devices.__dict__.setdefault("real_hardware", devices.own_hardware)
+        devices.own_hardware = real if memory is None else lambda: devices.Hardware(1, memory)
+
+    spread = Spread("", False, client)
+    assert spread.hardware().is_cpu
+    try:
+        client.run(pretend, 2**33)
+        assert spread.hardware() == Hardware(devices=2, memory=2**33)
+    finally:
+        client.run(pretend, None)
 
 
 def test_something_else_than_a_client():

@@ -3,23 +3,27 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
-from types import SimpleNamespace
 
 import jax
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from series import ONE, TWO, daily, real_series
 
 import rvjax as rj
-from rvjax.execution.devices import chunk_size
+from rvjax.execution.devices import Hardware
 from rvjax.execution.programs import Program
+from rvjax.execution.shapes import Load, simulated_together, split
+from rvjax.fitting.job import sizes_for
+from rvjax.fitting.options import checked_options
 
 
 @pytest.mark.slow
 def test_several_devices_give_the_same_study():
     script = """
-import json, rvjax as rj
+import jax, json, rvjax as rj
 from rvjax.fitting import job
 maximise, used = job._maximise, set()
 def spy(*args):
@@ -28,29 +32,64 @@ def spy(*args):
     return found
 spy.prepare, job._maximise = maximise.prepare, spy
 study = rj.monte_carlo(rj.Model(0.5, [rj.OU(0.0625, 0.1)]), 500, 48, 60)
-print(json.dumps([len(used), study.estimates.to_numpy().tolist()]))
+everywhere, used = used, set()
+with jax.default_device(jax.devices()[2]):
+    rj.monte_carlo(rj.Model(0.5, [rj.OU(0.0625, 0.1)]), 500, 48, 60)
+print(json.dumps([len(everywhere), list(used), study.estimates.to_numpy().tolist()]))
 """
     env = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
-    used, estimates = json.loads(subprocess.check_output([sys.executable, "-c", script], env=env))
-    assert used == 3
+    output = subprocess.check_output([sys.executable, "-c", script], env=env)
+    used, chosen, estimates = json.loads(output)
+    assert (used, chosen) == (3, [2])
     assert_allclose(estimates, rj.monte_carlo(ONE, 500, 48, 60).estimates, rtol=1e-9)
 
 
-def test_an_accelerator_gets_chunks_that_fit_its_memory():
-    def rows(gigabytes, days):
-        memory = {"bytes_limit": gigabytes * 2**30}
-        return chunk_size(days, True, SimpleNamespace(platform="gpu", memory_stats=lambda: memory))
+def on_gpus(series, days, method="auto", spec="2ou+levy", devices=1, gigabytes=16):
+    load = Load(series, Hardware(devices, gigabytes * 2**30), many=series > 1)
+    return sizes_for(checked_options(spec, method=method), days, True, load)
 
-    assert rows(16, 4096) == (2048, 2048)
-    assert rows(4, 4096) == (512, 512)
-    assert rows(1, 2**20) == (1, 1)
+
+@given(st.integers(1, 50_000), st.integers(30, 20_000), st.integers(1, 8))
+def test_under_half_of_an_accelerators_work_is_padding(series, days, devices):
+    _, shape = on_gpus(series, days, devices=devices)
+    chunks = split(np.arange(series), shape.rows, Hardware(devices, 2**34))
+    assert max(map(len, chunks)) <= shape.rows
+    assert days <= shape.days
+    assert series * days > len(chunks) * shape.rows * shape.days / 2
+    assert shape.rows % simulated_together(shape, 23_400, Hardware(1, 2**30)) == 0
+
+
+def test_an_accelerator_gets_chunks_that_fit_its_memory():
+    rows = [on_gpus(100_000, 4096, gigabytes=size)[1].rows for size in (16, 4)]
+    assert rows[0] == 4 * rows[1] >= 256
+    assert on_gpus(100, 1_000_000, gigabytes=1)[1].rows == 1
+    assert on_gpus(1000, 500, devices=4)[1].rows == 256
+
+
+@pytest.mark.parametrize("method", ["durbin", "dense", "whittle"])
+def test_every_method_is_batched_on_an_accelerator(method):
+    assert on_gpus(64, 250, method)[1].lanes == 64
+
+
+def test_the_filters_form_follows_the_width_and_the_states():
+    def schedule(*args, **how):
+        return on_gpus(*args, gigabytes=80, **how)[0].schedule
+
+    assert [schedule(n, 500) for n in (1, 500, 8000)] == ["parallel", "blocked", "serial"]
+    assert [schedule(n, 500, spec="longmem") for n in (1, 500)] == ["blocked", "serial"]
+    assert schedule(1, 500, "kalman") == "serial"
 
 
 def assert_lowers_for_cuda(function, *args):
+    """A custom call would be a callback to the host, or a library that ties it to a platform."""
     text = jax.export.export(jax.jit(function), platforms=["cuda"])(*args).mlir_module()
     assert "stablehlo." in text
-    assert "callback" not in text
-    assert "lapack" not in text
+    assert "custom_call" not in text
+
+
+def test_the_check_of_a_lowering_sees_a_library():
+    with pytest.raises(AssertionError, match="custom_call"):
+        assert_lowers_for_cuda(jax.numpy.linalg.eigvalsh, np.eye(2))
 
 
 def test_a_study_lowers_for_cuda(monkeypatch):
@@ -70,6 +109,7 @@ def test_a_study_lowers_for_cuda(monkeypatch):
     [
         jax.grad(lambda model, rv: rj.loglik(model, rv, 48)),
         jax.grad(lambda model, rv: rj.loglik(model, rv, 48, "durbin")),
+        jax.grad(lambda model, rv: rj.loglik(model, rv[:4], 48, "parallel")),
         lambda model, rv: tuple(rj.smooth(model, rv, 48)),
         lambda model, rv: rj.estimate(model, rv, 48).loglik,
     ],

@@ -1,6 +1,4 @@
-"""Jobs that are too large or very long, and a damaged cache."""
-
-import zlib
+"""Jobs that are too large or very long."""
 
 import jax
 import pytest
@@ -10,7 +8,6 @@ import rvjax as rj
 from rvjax import memory
 from rvjax.cli.app import run
 from rvjax.execution import duration, programs
-from rvjax.execution.cache import repair
 
 PARAMS = ["--params", "xi=0.5,omega2_1=0.0625,lam_1=0.1"]
 
@@ -46,23 +43,6 @@ def test_the_pace_leaves_out_the_compilation(total, said, monkeypatch, capsys):
     for _ in range(9):
         pace.advance(100)
     assert capsys.readouterr().err == said
-
-
-def test_a_truncated_entry_of_the_cache_is_removed(tmp_path):
-    whole = zlib.compress(bytes(range(256)) * 50)
-    for name, content in {
-        "a-cache": whole,
-        "b-cache": whole[:-9],
-        "c-cache": b"",
-        "d": b"",
-    }.items():
-        (tmp_path / name).write_bytes(content)
-    repair(str(tmp_path))
-    assert {path.name for path in tmp_path.iterdir()} == {"a-cache", "d", "checked.json"}
-    (tmp_path / "a-cache").write_bytes(whole[:20])
-    repair.cache_clear()
-    repair(str(tmp_path))
-    assert not (tmp_path / "a-cache").exists()
 
 
 def test_only_the_compilations_used_last_are_kept(monkeypatch):
