@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rvjax import kernels, measures
     from rvjax.api import plots
+    from rvjax.api.experiments import experiment
     from rvjax.api.fit import Fit
     from rvjax.api.fitting import compare, fit, fit_indirect, risk_premium
     from rvjax.api.forecasts import Backtest, backtest, forecast
@@ -85,6 +86,7 @@ _HOMES = {
     "smooth": "models.smoothing",
     "simulate": "simulation.simulate",
     "load": "api.loading",
+    "experiment": "api.experiments",
     "monte_carlo": "api.studies",
     "Study": "api.studies",
 }
@@ -108,6 +110,7 @@ __all__ = [
     "compare",
     "diurnal_pattern",
     "estimate",
+    "experiment",
     "fit",
     "fit_indirect",
     "fit_many",

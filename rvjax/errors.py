@@ -35,6 +35,12 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
 
 def checked_seed(name: str, value: Any) -> int:
     """Return `value`, or refuse it unless JAX can make a key from it."""
+    dtype, shape = str(getattr(value, "dtype", "")), getattr(value, "shape", None)
+    if dtype.startswith("key<") or (dtype, shape) == ("uint32", (2,)):
+        raise InputError(
+            f"{name} must be a whole number, such as 0, and not a JAX key. Replication i then has "
+            "the key fold_in(key(seed), i)."
+        )
     return whole_number(name, value, least=0, most=2**63 - 1)
 
 

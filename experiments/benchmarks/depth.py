@@ -6,6 +6,7 @@ on the CPU, which is the table that a GPU's owner wants.
 
 import argparse
 import json
+import os
 from collections.abc import Callable
 from functools import cache, partial
 
@@ -84,6 +85,8 @@ if __name__ == "__main__":
     parser.add_argument("--time", action="store_true", help="warm seconds in the place of counts")
     parser.add_argument("--json", action="store_true", help="a JSON document on each line")
     args = parser.parse_args()
+    if not args.time:  # with fewer threads, dense algebra on a batch can deadlock a CPU
+        os.environ.setdefault("PJRT_NPROC", "16")
     for title, job in map(JOBS.get, args.jobs):
         found = time(job()) if args.time else count(job)._asdict()
         cells = (f"{name} {round(value, 3):,}" for name, value in found.items())

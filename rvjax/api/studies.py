@@ -1,13 +1,14 @@
 """`monte_carlo`: simulate many series from one model, and fit each."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rvjax.api.fit import Fit
 from rvjax.errors import InputError, checked_m, checked_seed, whole_number
 from rvjax.execution.chunks import Spread
 from rvjax.execution.settings import own_settings
@@ -21,9 +22,7 @@ from rvjax.reporting.notebook import study_html
 from rvjax.simulation.laws import checked_laws
 from rvjax.storage.studies import Checkpoint
 from rvjax.studies.results import Replications
-from rvjax.studies.running import check_study_size, run_study
-
-MAX_REPS = 100_000_000
+from rvjax.studies.running import MAX_REPS, check_study_size, run_study
 
 
 def monte_carlo(
@@ -35,6 +34,7 @@ def monte_carlo(
     *,
     spec: str | AnyModel | None = None,
     fixed: Mapping[str, float] | None = None,
+    start: AnyModel | None = None,
     cov: str = "auto",
     lags: int | None = None,
     method: str = "auto",
@@ -51,32 +51,33 @@ def monte_carlo(
     Replication i is `simulate(jax.random.fold_in(jax.random.key(seed), i), ...)` in float64.
 
     Args:
-        model: The truth. No fit starts from it.
+        model: The truth. No fit starts from it, unless it is also `start`.
         n: The number of days in each series.
         m: The number of returns a day.
         reps: The number of replications.
         seed: A whole number.
         spec: The model to fit. The default is the form of the truth.
-        fixed, cov, lags, method, objective, dtype: As in `fit`.
+        fixed, start, cov, lags, method, objective, dtype: As in `fit`.
         errors: Compute the standard errors in the pass that fits each series. Otherwise the series
             are simulated again when errors are first asked for.
         checkpoint: A folder that keeps each finished chunk. Running again resumes the study, and a
             larger `reps` extends it.
         client: A `dask.distributed.Client`, to work on its cluster.
         progress: Show a bar on a terminal or in a notebook.
-        laws: The options of `simulate`, such as variance= and jumps=.
+        laws: The options of `simulate`, such as variance=, jumps= and direct=.
     """
     truth = concrete(model)
     options = checked_options(
         spec or truth,
         fixed=fixed,
+        start=start,
         cov=cov,
         lags=lags,
         method=method,
         objective=objective,
         dtype=dtype,
     )
-    if spec is None or spec is model:
+    if start is None and (spec is None or spec is model):
         options = options.without_start()
     if Space.of(in_order(truth)) == Space.of(in_order(options.space.form)):
         truth = in_order(truth, options.fixed)
@@ -134,6 +135,30 @@ class Study:
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each replication, with the columns (parameter, "lower" or "upper")."""
         return self._record.conf_int(level)
+
+    @property
+    def t_stats(self) -> pd.DataFrame:
+        """Each estimate less the truth, over its standard error. NaN where it has none."""
+        return (self.estimates - self.truth) / self.std_err
+
+    @property
+    def df(self) -> pd.DataFrame:
+        """The degrees of freedom of each t statistic, which are infinite for the normal law."""
+        return self._record.df
+
+    def derived(self, level: float = 0.95) -> pd.DataFrame:
+        """The table of `Fit.derived` for each replication, under its number as a level of rows."""
+        return self._record.derived(level)
+
+    def __getitem__(self, replication: int) -> Fit:
+        """That replication's fit, with its data, which is simulated again."""
+        return Fit(self._record.fitted(replication))
+
+    def __iter__(self) -> Iterator[Fit]:
+        return map(self.__getitem__, self._record.reps)
+
+    def __len__(self) -> int:
+        return len(self._record.reps)
 
     def quantiles(self, probabilities: Sequence[float] = (0.1, 0.5, 0.9)) -> pd.DataFrame:
         """Quantiles of the estimates. Fits on a bound count, and failed ones do not."""

@@ -32,6 +32,8 @@ def _table(options: TruthOptions, prices: bool) -> "pd.DataFrame":
     if not prices:
         announce_simulation(model, m, laws, n, n)
         return daily_table(from_seed.fetched(n, m, False, options.seed, model, laws), m)
+    if laws.direct:
+        raise InputError("--direct draws no returns, so it has no prices. Leave one out.")
     spacing(n, m)
     if n * m > MOST_PRICES:
         raise InputError(

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from cyclopts import Parameter
 
+from rvjax.cli.flags import Flag
 from rvjax.errors import InputError, checked_seed, whole_number
 
 if TYPE_CHECKING:
     from rvjax.models.base import AnyModel
 
-_NOT_LAWS = ("model", "params", "days", "m", "seed")
+_NOT_LAWS = ("model", "params", "days", "m", "seed", "direct")
 
 
 def _number(text: str, place: str) -> float:
@@ -56,6 +57,7 @@ class TruthOptions:
         leverage: For gamma-ou and ig-ou, the move of the log price per unit jump of the variance.
         correlation: For other laws, that of the price's and the variance's Brownian motions.
         diurnal: Weights of the variance in equal parts of the day, such as 2,1,1,2.
+        direct: Draw each day's RV at once, and not from its returns. It is far faster.
     """
 
     model: str = "ou"
@@ -74,6 +76,7 @@ class TruthOptions:
     leverage: float | None = None
     correlation: float | None = None
     diurnal: str | None = None
+    direct: Flag = False
 
     def truth(self) -> "AnyModel":
         """The model to simulate. This also checks `days`, `m` and `seed`."""
@@ -92,4 +95,4 @@ class TruthOptions:
         laws = {k: x for k, x in vars(self).items() if k not in _NOT_LAWS and x is not None}
         if self.diurnal is not None:
             laws["diurnal"] = [_number(weight, "--diurnal") for weight in self.diurnal.split(",")]
-        return laws
+        return laws | {"direct": True} if self.direct else laws

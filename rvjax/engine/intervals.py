@@ -27,16 +27,16 @@ def interval_ends(
 ) -> Any:
     """The lower and the upper end, along a new last axis. Bias and slack each lengthen one side.
 
-    A `straight` parameter on its bound has only slack, and so an interval to one side.
+    A parameter on its bound has only slack, and so an interval from that bound, on its own scale.
     """
     xp = namespace(values, std_err, t)
-    one_sided = np.array([d.straight for d in bounds]) & on_bound & (slack != 0)
-    std_err = xp.where(one_sided, 0, std_err)
     down = t * xp.hypot(std_err, xp.minimum(slack, 0)) + xp.maximum(bias, 0)
     up = t * xp.hypot(std_err, xp.maximum(slack, 0)) - xp.minimum(bias, 0)
-    down = xp.where(one_sided & (slack > 0), np.inf, down)
-    up = xp.where(one_sided & (slack < 0), np.inf, up)
-    return moved(values, xp.stack([-down, up], axis=-1), bounds)
+    ends = moved(values, xp.stack([-down, up], axis=-1), bounds)
+    lower, upper = np.array([(d.lower, d.upper) for d in bounds], values.dtype).T
+    reach = xp.clip(values + t * slack, lower, upper)
+    sides = xp.where(slack > 0, lower, reach), xp.where(slack > 0, reach, upper)
+    return xp.where((on_bound & (slack != 0))[..., None], xp.stack(sides, axis=-1), ends)
 
 
 def moved(values: Any, steps: Any, bounds: Sequence[Declaration]) -> Any:
@@ -57,7 +57,7 @@ def moved(values: Any, steps: Any, bounds: Sequence[Declaration]) -> Any:
 
 
 def t_quantile(df: Any, level: Any) -> Any:
-    """How many standard errors hold the probability `level`, for 4 or more degrees of freedom."""
+    """How many standard errors hold the probability `level`, for 2 or more degrees of freedom."""
     level = level if isinstance(level, Tracer) else checked_level(np.asarray(level)[()])
     if namespace(df, level) is jnp:
         return _t_quantile(*jax.lax.stop_gradient((df,)), jnp.asarray(level, df.dtype))
@@ -74,7 +74,7 @@ def _t_quantile(df: Array, level: Array) -> Array:
     nu = jnp.where(jnp.isfinite(df), df, 4)
     log_peak = gammaln((nu + 1) / 2) - gammaln(nu / 2) - jnp.log(nu * jnp.pi) / 2
     t = normal * (1 + (normal**2 + 1) / (4 * nu))
-    for _ in range(4):
+    for _ in range(5):
         tails = betainc(nu / 2, 0.5, nu / (nu + t**2))
         density = jnp.exp(log_peak - (nu + 1) / 2 * jnp.log1p(t**2 / nu))
         t *= jnp.exp(jnp.log(tails / (1 - level)) * tails / (2 * t * density))

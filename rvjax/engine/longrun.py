@@ -4,7 +4,7 @@ Each row of `days` is one quantity, with 0 on unobserved days.
 """
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
@@ -14,6 +14,7 @@ from rvjax.kernels.cosine import cosine_transform, packed
 from rvjax.kernels.matrices import Square, balance, power_above, spectral, times
 
 Days = Float[Array, "p days"]
+_DIP, _DEEPEST_DIP = 1.4, 0.05  # a power of the ratio to Newey-West, and the least result
 
 
 def usual_lags(days: Any) -> Any:
@@ -45,14 +46,24 @@ def low_frequencies(spans: Array, days: Array) -> Array:
     return jnp.floor(jnp.maximum(jnp.minimum(spans / 4, 0.4 * days ** (2 / 3) + 1e-5), 4))
 
 
-def persistent(
-    days: Days, seen: Bool[Array, " days"], spans: Array, batched: bool
-) -> tuple[Square, Square]:
-    """Newey-West's covariance, and what the lowest frequencies add to it.
+class Spectrum(NamedTuple):
+    """Two estimates of the covariance of the sums."""
 
-    `spans` is the sample's length in decay times of the slowest factor. Only frequencies well below
-    that factor's rate show the variance of a long sum, so there may be few, and their mean power is
-    noisy.
+    short: Square  # Newey and West's
+    low: Square  # the mean power of the lowest cosine transforms
+    count: Array  # how many of them
+    share: Array  # of its peak, that the slowest factor's spectrum has at those frequencies
+
+    @property
+    def excess(self) -> Square:
+        return (self.low - self.short) / self.share
+
+
+def spectrum_of(days: Days, seen: Bool[Array, " days"], spans: Array, batched: bool) -> Spectrum:
+    """`spans` is the sample's length in decay times of the slowest factor.
+
+    Only frequencies well below that factor's rate show the variance of a long sum, so there may be
+    few, and their mean power is noisy.
     """
     n, most = jnp.sum(seen).astype(days.dtype), int(max(0.4 * len(seen) ** (2 / 3) + 1e-5, 4))
     count = low_frequencies(spans, n)
@@ -60,20 +71,40 @@ def persistent(
     days = packed(days, seen, batched)
     lowest = jnp.where(k <= count, cosine_transform(days, n, most + 1, batched)[:, 1:], 0)
     short = newey_west(days, usual_lags(n), int(usual_lags(len(seen))))
-    # At these frequencies the factor's spectrum has already fallen to a known share of its peak.
-    # The correction stops at a doubling, where the sample is too short to tell the rate.
     share = jnp.sum(spans**2 / (spans**2 + (jnp.pi * k) ** 2), where=k <= count) / count
-    return short, (n * _products(lowest) / count - short) / jnp.maximum(share, 0.5)
+    # The correction stops at a doubling, where the sample is too short to tell the rate.
+    return Spectrum(short, n * _products(lowest) / count, count, jnp.maximum(share, 0.5))
 
 
-def variances_with(short: Square, excess: Square) -> Float[Array, " p"]:
-    """Persistence can only add variance, so no shortfall below Newey-West is believed."""
-    return jnp.diag(short) + jnp.maximum(jnp.diag(excess), 0)
+def with_excess(spectrum: Spectrum, most_df: Array) -> tuple[Array, Array]:
+    """Variances to which persistence can only add, and Satterthwaite's degrees of freedom.
+
+    A quantity that may have more of those than the low frequencies give need not be persistent. Its
+    excess counts only beyond one standard error of their power.
+    """
+    short, count = jnp.diag(spectrum.short), spectrum.count
+    doubt = jnp.where(most_df > count, jnp.sqrt(2 / count), 0) * short / spectrum.share
+    excess = jnp.maximum(jnp.diag(spectrum.excess) - doubt, 0)
+    part = excess / jnp.where(short > 0, short + excess, 1)
+    df = jnp.floor(1 / (part**2 / count + (1 - part) ** 2 / most_df) + 1e-3)
+    return short + excess, jnp.minimum(df, most_df)
 
 
-def covariance_with(short: Square, excess: Square) -> Square:
+def with_dip(spectrum: Spectrum) -> Float[Array, " p"]:
+    """Variances whose days may also offset each other slowly, so that power falls towards 0.
+
+    Such a fall goes on below the frequencies that a sample shows, and is extrapolated.
+    """
+    short, low = jnp.diag(spectrum.short), jnp.diag(spectrum.low)
+    ratio = jnp.maximum(low / jnp.where(short > 0, short, 1), _DEEPEST_DIP ** (1 / _DIP))
+    return short * jnp.minimum(ratio, ratio**_DIP)
+
+
+def covariance_with(spectrum: Spectrum, variance: Array) -> Square:
     """Flooring a noisy matrix inflates every variance, so it gives only the correlations."""
-    variance, floored = variances_with(short, excess), short + _positive_part(excess, short)
+    kept = (variance[:, None] > 0) & (variance > 0)
+    short, excess = (jnp.where(kept, x, 0) for x in (spectrum.short, spectrum.excess))
+    floored = short + _positive_part(excess, short)
     scale = (variance > 0) * jnp.sqrt(jnp.where(variance > 0, variance, 1)) * balance(floored)
     return scale[:, None] * (floored + floored.T) / 2 * scale
 

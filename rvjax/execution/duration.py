@@ -46,7 +46,7 @@ class Pace:
 
 def announce_simulation(model: AnyModel, m: int, laws: Laws, at_once: int, days: float) -> None:
     """Time a few days first, if the simulation of `at_once` days will keep a user waiting."""
-    if at_once * m < _MANY_RETURNS:
+    if at_once * m < _MANY_RETURNS or laws.by_day:
         return
     few = max(_PILOT // m, 1)
     with own_settings():

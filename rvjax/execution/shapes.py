@@ -15,10 +15,10 @@ from rvjax.models.base import AnyModel
 from rvjax.models.moments import is_markov, state_count
 from rvjax.models.series import MAX_DAYS
 from rvjax.models.solvers import Dense, Kalman, Solver, Whittle, has_few_states
-from rvjax.simulation.simulate import BLOCK
+from rvjax.simulation.processes import BLOCK
 
 BYTES_A_RETURN = 40  # while a day is simulated
-_CPU_DAYS = 2**19
+_CPU_DAYS, _CPU_BYTES = 2**19, 2**25
 _MOST_ROWS = 8192
 _FEWEST_LANES = 8  # on an accelerator, so that all the starts of one series climb at once
 _MOST_BAND_LANES = 2**15
@@ -53,9 +53,8 @@ def shape_for(form: AnyModel, solver: Solver, length: int, load: Load) -> Shape:
         return Shape(days, rows, lanes, max(16, 2 * lanes))
     days = length if isinstance(solver, Whittle) else int(min(_rung(length, 4), solver.most_days))
     room = load.hardware.memory / (days * _bytes_a_day(form, solver, days))
-    most, devices = _power_of_two(room, _MOST_ROWS), load.hardware.devices
-    chunks = devices * ceil(max(load.series, 1) / devices / most)
-    rows = _rung(ceil(max(load.series, 1) / chunks), 2) if load.many else 1
+    most = _power_of_two(room, _MOST_ROWS)
+    rows = _share(load, most) if load.many else 1
     lanes = min(max(rows, _FEWEST_LANES), most)
     return Shape(min(days, MAX_DAYS), rows, lanes, min(128 * rows, _MOST_BAND_LANES))
 
@@ -71,16 +70,32 @@ def split(rows: np.ndarray, most: int, hardware: Hardware) -> list[np.ndarray]:
 
 
 def simulated_together(shape: Shape, m: int, hardware: Hardware) -> int:
-    """How many of a chunk's series are simulated at once. It divides the chunk's rows."""
+    """How many of a chunk's series are simulated at once. It divides the chunk's rows.
+
+    m is 0 if no interval is formed.
+    """
     if hardware.memory is None:
-        return gcd(shape.rows, 16)
+        return gcd(shape.rows, 16 if m else 64)
     room = hardware.memory / 4 / (max(m, BLOCK) * BYTES_A_RETURN)
     return shape.rows if shape.rows <= room else gcd(shape.rows, _power_of_two(room, _MOST_ROWS))
+
+
+def replicated_together(size: int, load: Load) -> int:
+    """How many replications of a user's function run at once, if each holds so many bytes."""
+    if load.hardware.memory is None:
+        return _power_of_two(_CPU_BYTES / max(size, 1), 64)
+    return _share(load, _power_of_two(load.hardware.memory / 8 / max(size, 1), _MOST_ROWS))
 
 
 def filter_length(model: AnyModel, days: int) -> int:
     """The length to which a series is padded for one pass of a filter or a smoother."""
     return min(1 << days.bit_length(), MAX_DAYS) if is_markov(model) else days
+
+
+def _share(load: Load, most: int) -> int:
+    """The rows of equal chunks, as few as possible and as many for each accelerator."""
+    series, devices = max(load.series, 1), load.hardware.devices
+    return _rung(ceil(series / (devices * ceil(series / devices / most))), 2)
 
 
 def _shared_days(length: int) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array
 
 from rvjax.engine.solution import Maximum, Solution, Uncertainty
+from rvjax.errors import InputError
 from rvjax.execution.chunks import Spread
 from rvjax.execution.devices import own_hardware, seats
 from rvjax.execution.duration import announce_simulation
@@ -23,14 +24,17 @@ from rvjax.simulation.laws import Laws
 from rvjax.simulation.simulate import run
 
 
+def key_of(seed: int, rep: Array) -> Array:
+    """A replication's key, whatever the caller's default generator."""
+    return jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), rep)
+
+
 @program(static=3)
 def _simulate(
     n: int, m: int, columns: tuple[str, ...], seed: int, reps: Array, model: AnyModel, laws: Laws
 ) -> Series:
-    key = jax.random.key(seed, impl="threefry2x32")
-
     def one(rep: Array) -> Series:
-        days = run(jax.random.fold_in(key, rep), model, n, m, laws, False)
+        days = run(key_of(seed, rep), model, n, m, laws, False)
         return Series(days.rv, jnp.array(m, float), **{k: getattr(days, k) for k in columns})
 
     return jax.vmap(one)(reps)
@@ -55,6 +59,18 @@ class Design:
     laws: Laws
     options: Options
 
+    def __post_init__(self) -> None:
+        if self.laws.direct and self._columns:
+            raise InputError(
+                f"direct=True gives only RV, and a fit of {self.options.spec} needs "
+                f"{' and '.join(self._columns)}. Leave out direct."
+            )
+
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        """Those that the fit needs besides RV."""
+        return ("ac1",) * self.options.needs_noise_var + self.options.conditions
+
     def shape(self, load: Load) -> Shape:
         return sizes_for(self.options, self.n, True, load)[1]
 
@@ -64,7 +80,7 @@ class Design:
     def check_size(self, reps: int, spread: Spread) -> None:
         """Refuse what cannot be simulated here, and say how long a slow simulation will take."""
         load = Load.here(reps, many=True)
-        if spread.client is not None or not load.hardware.is_cpu:
+        if spread.client is not None or not load.hardware.is_cpu or self.laws.by_day:
             return
         part = simulated_together(shape := self.shape(load), self.m, load.hardware)
         size = seats() * part * self.m * BYTES_A_RETURN
@@ -89,9 +105,8 @@ class Design:
 
     def _parts(self, shape: Shape, reps: np.ndarray) -> list[Series]:
         """The series in parts of one size, with the columns that the fit needs."""
-        size = simulated_together(shape, self.m, own_hardware())
-        columns = ("ac1",) * self.options.needs_noise_var + self.options.conditions
-        static, rest = (self.n, self.m, columns), (self.truth, self.laws)
+        size = simulated_together(shape, 0 if self.laws.by_day else self.m, own_hardware())
+        static, rest = (self.n, self.m, self._columns), (self.truth, self.laws)
         groups = (padded(reps[first : first + size], size) for first in range(0, len(reps), size))
         return [_simulate(*static, self.seed, some.astype(np.uint32), *rest) for some in groups]
 

@@ -37,7 +37,7 @@ def _errors(
     """For a single row, whose notes need each day's influence too."""
     about = estimator.errors_from(space, recipe, series, given, found, at)
     optimum, scales = estimator.optimum_of(space, *take((series, given, found, at), 0))
-    influence = influence_of(space, recipe, optimum, optimum.free)
+    influence = influence_of(space, recipe, optimum)
     return take(about, 0), influence._replace(days=influence.days * scales[:, None])
 
 

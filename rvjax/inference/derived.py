@@ -4,6 +4,7 @@ from collections import OrderedDict
 from collections.abc import Sequence
 from functools import partial
 from math import inf
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +15,8 @@ from jaxtyping import Array
 from rvjax.engine.intervals import interval_ends, t_quantile
 from rvjax.engine.solution import Solution, Uncertainty
 from rvjax.execution.programs import program
+from rvjax.execution.rows import as_row, take
+from rvjax.kernels.loops import over_rows
 from rvjax.models.base import AnyModel
 from rvjax.models.logmodel import LogModel
 from rvjax.models.model import noise_of
@@ -21,43 +24,79 @@ from rvjax.models.moments import levels, moments_in_levels
 from rvjax.models.parameters import Declaration
 from rvjax.models.space import Space
 
+_COLUMNS = ["estimate", "std_err", "lower", "upper"]
+_AT_ONCE = 1024
+
 
 def derived_table(solution: Solution, m: int, days_a_year: float, level: float) -> pd.DataFrame:
-    assert solution.uncertainty is not None
-    about = solution.space, solution.maximum.params, float(m), float(days_a_year)
-    slopes, values = _derived.fetched(*about)
-    estimates, jacobian = (np.array(list(x.values())) for x in (values, slopes))
-    return delta_table(list(values), estimates, jacobian, solution.uncertainty, level)
+    names, values = _derived_rows(as_row(solution), m, days_a_year, level, at_once=1)
+    return pd.DataFrame(values[0], names, _COLUMNS)
+
+
+def derived_tables(
+    solution: Solution, m: Any, days_a_year: Any, level: float, index: pd.Index
+) -> pd.DataFrame:
+    """For a batch, one below the other. A fit that failed has NaN."""
+    names, values = _derived_rows(solution, m, days_a_year, level, _AT_ONCE)
+    values[~solution.converged] = np.nan
+    rows = pd.MultiIndex.from_product([index, names], names=[index.name, "quantity"])
+    return pd.DataFrame(values.reshape(-1, len(_COLUMNS)), rows, _COLUMNS)
 
 
 def prepare_derived(space: Space) -> None:
-    _derived.prepare(space, np.empty(len(space.names)), 1.0, 1.0)
+    _derived.prepare(space, np.empty((1, len(space.names))), np.empty(1), np.empty(1))
 
 
 def delta_table(
     names: Sequence[str], values: np.ndarray, jacobian: np.ndarray, about: Uncertainty, level: float
 ) -> pd.DataFrame:
     """Functions of the parameters, with standard errors by the delta method, and intervals."""
-    variance = np.einsum("ij,jk,ik->i", jacobian, about.cov, jacobian)
-    unknown = (jacobian[:, about.unknown] != 0).any(axis=1) | ~(variance > 0)
+    return pd.DataFrame(_delta(names, values, jacobian, about, level), list(names), _COLUMNS)
+
+
+def _derived_rows(
+    solution: Solution, m: Any, days_a_year: Any, level: float, at_once: int
+) -> tuple[list[str], np.ndarray]:
+    """The quantities' names, and series × quantities × columns."""
+    params, parts, names = solution.maximum.params, [], []
+    inputs = params, *(np.full(len(params), x, float) for x in (m, days_a_year))
+    for first in range(0, max(len(params), 1), at_once):
+        some, about = take((inputs, solution.uncertainty), slice(first, first + at_once))
+        whole = jax.tree.map(lambda x: np.resize(x, (at_once, *x.shape[1:])), some)
+        slopes, values = take(_derived.fetched(solution.space, *whole), slice(len(some[0])))
+        names, stacked = list(values), (np.stack(list(x.values()), 1) for x in (values, slopes))
+        parts.append(_delta(names, *stacked, about, level))
+    return names, np.concatenate(parts)
+
+
+def _delta(
+    names: Sequence[str], values: np.ndarray, jacobian: np.ndarray, about: Any, level: float
+) -> np.ndarray:
+    """The columns of `delta_table` along a last axis, for one series or many."""
+    variance = np.einsum("...ij,...jk,...ik->...i", jacobian, about.cov, jacobian)
+    unknown = ((jacobian != 0) & about.unknown[..., None, :]).any(axis=-1) | ~(variance > 0)
     std_err = np.sqrt(np.where(unknown, np.nan, variance))
-    t = t_quantile(_pooled_df(jacobian**2 * np.diag(about.cov), about.df), level)
-    spread = std_err, jacobian @ about.bias, jacobian @ about.slack, t
-    ends = interval_ends(values, list(map(_bounds_of, names)), *spread)
-    columns = ["estimate", "std_err", "lower", "upper"]
-    return pd.DataFrame(np.column_stack([values, std_err, ends]), list(names), columns)
+    weights = jacobian**2 * np.diagonal(about.cov, axis1=-2, axis2=-1)[..., None, :]
+    t = t_quantile(_pooled_df(weights, about.df[..., None, :]), level)
+    bias, slack = (np.sum(jacobian * x[..., None, :], axis=-1) for x in (about.bias, about.slack))
+    ends = interval_ends(values, list(map(_bounds_of, names)), std_err, bias, slack, t)
+    return np.concatenate([values[..., None], std_err[..., None], ends], axis=-1)
 
 
 def _pooled_df(weights: np.ndarray, df: np.ndarray) -> np.ndarray:
     """The harmonic mean of the parameters' degrees of freedom, by their parts in each variance."""
     with np.errstate(all="ignore"):
-        return np.clip(weights.sum(axis=1) / (weights / df).sum(axis=1), df.min(), df.max())
+        mean = weights.sum(axis=-1) / (weights / df).sum(axis=-1)
+    return np.clip(mean, df.min(axis=-1), df.max(axis=-1))
 
 
 @program(static=1, small_effort=0)
 def _derived(space: Space, params: Array, m: Array, days_a_year: Array) -> tuple[dict, dict]:
-    quantities = partial(derived_quantities, m=m, days_a_year=days_a_year)
-    return jax.jacfwd(lambda params: (quantities(space.model(params)),) * 2, has_aux=True)(params)
+    def one(params: Array, m: Array, days_a_year: Array) -> tuple[dict, dict]:
+        quantities = partial(derived_quantities, m=m, days_a_year=days_a_year)
+        return jax.jacfwd(lambda x: (quantities(space.model(x)),) * 2, has_aux=True)(params)
+
+    return over_rows(one, params, m, days_a_year)
 
 
 def derived_quantities(model: AnyModel, m: Array, days_a_year: Array) -> OrderedDict[str, Array]:

@@ -7,7 +7,7 @@ from math import log
 import numpy as np
 
 from rvjax.data.tables import day_label
-from rvjax.engine.covariance import factor_rates
+from rvjax.engine.persistence import factor_rates
 from rvjax.inference.fitted import NOWHERE_FINITE, Fitted
 from rvjax.models.factor import has_law_of
 from rvjax.models.parameters import Parameter
@@ -15,6 +15,7 @@ from rvjax.models.rough import Rough
 
 FAST = 25.0  # a rate at which a factor's daily integrals have a correlation of 2%
 _SAME = 1.5  # a ratio of two rates
+_APART = 3.0  # standard errors of that ratio's logarithm
 _SHORT = 20.0  # λn, at which λ's bias of 4/n is a fifth of λ
 _NEAR = 2.0  # in log-likelihood
 _RARE = 0.005  # a p-value
@@ -89,8 +90,8 @@ def _bounds(fit: Fitted) -> Iterator[str]:
             continue
         yield (
             f"{name} is on its {'upper' if side > 0 else 'lower'} bound, {fit.params[name]:.4g}, "
-            f"so it has no standard error, and the other errors take it as known. "
-            + _advice(fit, parameter, side)
+            f"so it has a one-sided interval and no standard error, and the other errors take it "
+            f"as known. " + _advice(fit, parameter, side)
         )
 
 
@@ -132,11 +133,18 @@ def _fast(fit: Fitted) -> Iterator[str]:
 
 def _coinciding(fit: Fitted) -> Iterator[str]:
     ordered = sorted((rate, j) for j, rate in _rates(fit).items() if j not in _rough(fit))
+    apart = separations(fit.options.space, fit.params.to_numpy(), fit.uncertainty.cov)
     for (slow, i), (fast, j) in pairwise(ordered):
+        rates = f"(lam_{i} = {slow:.4g}, lam_{j} = {fast:.4g})"
         if fast < _SAME * slow and slow <= FAST:
             yield (
-                f"Factors {i} and {j} nearly coincide (lam_{i} = {slow:.4g}, "
-                f"lam_{j} = {fast:.4g}), so the data determine only the sum of their variances. "
+                f"Factors {i} and {j} nearly coincide {rates}, so the data determine only the sum "
+                "of their variances. Try one factor fewer."
+            )
+        elif fast <= FAST and apart.get((min(i, j), max(i, j)), np.inf) < _APART**2:
+            yield (
+                f"Factors {i} and {j} are hard to tell apart {rates}: their rates differ by under "
+                f"{_APART:g} standard errors. Their intervals then cover less often than stated. "
                 "Try one factor fewer."
             )
 

@@ -156,7 +156,7 @@ class Fitted:
         days, p = len(self.sample.rv), len(self.options.names)
         if not self.solution.converged:
             none = Uncertainty.none(p)
-            return none, Influence(np.full((p, days), np.nan), none.cov, none.unknown)
+            return none, Influence(np.full((p, days), np.nan), none.cov, none.unknown, none.cov)
         row = as_row((self.sample.series, self.solution.maximum))
         job = job_for(self.options, self.sample)
         about, influence = job.errors(recipe, *row, self._scaled_derivatives)

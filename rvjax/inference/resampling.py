@@ -60,7 +60,8 @@ class Resampler:
     @property
     def laws(self) -> str:
         laws = self.design.laws
-        return f"{laws.variance} variance" + (f" with {laws.jumps} jumps" if laws.jumps else "")
+        words = f"{laws.variance} variance" + (f" with {laws.jumps} jumps" if laws.jumps else "")
+        return words + " (direct)" * laws.direct
 
     def series(self, reps: np.ndarray) -> Series:
         whole, mask = self.design.series(reps), np.where(self.unobserved, np.nan, 1.0)

@@ -12,18 +12,28 @@ from rvjax.errors import InputError
 from rvjax.models.base import AnyModel, as_factors
 from rvjax.models.factor import Factor
 from rvjax.models.lognormal import MAX_LOG_VARIANCE, LogNormalOU
-from rvjax.models.parameters import Declaration, Parameter, Part, Value, as_leaf, param, shown
+from rvjax.models.parameters import (
+    Declaration,
+    Parameter,
+    Part,
+    Value,
+    as_leaf,
+    declared_field,
+    param,
+    shown,
+)
 from rvjax.models.rough import Rough
 
 _XI = Declaration(0.0, inf, unit=1, closed=False, start=(1.0, 1.0), search=(1e-5, 1e4))
-_KAPPA4 = Declaration(0.0, inf, unit=1, closed=True, start=(0.1, 0.5), search=None)
+_KAPPA4 = Declaration(0.0, inf, unit=1, closed=True, start=(0.1, 0.5), straight=True)
+_OF_SQUARES = _KAPPA4._replace(unit=2)
 
 
 class Noise(Part):
     """Independent errors ε in the log price: `var` is σε², and `var_of_sq` is ωε² = var(ε²)."""
 
     var: Value = param(unit=1, closed=True, start=(0.1, 0.1))
-    var_of_sq: Value = param(unit=2, closed=True, start=(0.1, 0.5))
+    var_of_sq: Value = declared_field(_OF_SQUARES)
 
 
 class Model(AnyModel):

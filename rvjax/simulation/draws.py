@@ -7,6 +7,7 @@ from rvjax.kernels.loops import anywhere, cond, while_loop
 from rvjax.simulation.streams import Stream
 
 MAX_POISSON_MEAN = 50.0
+MAX_EXACT_SHAPE = 8.0
 
 
 def gamma(stream: Stream, shape: Array) -> Array:
@@ -25,6 +26,18 @@ def gamma(stream: Stream, shape: Array) -> Array:
     start = (jnp.uint32(0), jnp.full_like(d, -1))
     _, larger = while_loop(lambda state: anywhere(state[1] < 0), propose, start)
     return larger * jnp.exp(-stream.fork("shrink").exponential(d.shape, d.dtype) / shape)
+
+
+def near_gamma(stream: Stream, shape: Array) -> Array:
+    """`gamma`, but above `MAX_EXACT_SHAPE` Wilson and Hilferty's cube, which takes no rejection.
+
+    The cube is moved to the exact mean and variance, and is positive for every normal draw.
+    """
+    small, c2 = shape <= MAX_EXACT_SHAPE, 1 / (9 * shape - 3)
+    z, c = stream.fork("cube").normal(shape.shape, shape.dtype), jnp.sqrt(c2)
+    centred = z * (3 + c * z * (3 + c * z)) - 3 * c
+    cube = shape + centred * jnp.sqrt(shape / (9 + c2 * (36 + 15 * c2)))
+    return cond(anywhere(small), lambda: jnp.where(small, gamma(stream, shape), cube), lambda: cube)
 
 
 def inverse_gaussian(stream: Stream, mean: Array, scale: Array) -> Array:

@@ -38,7 +38,7 @@ _RANGES = {
     "leverage": (-inf, inf, "that is finite"),
     "correlation": (-1.0, 1.0, "from -1 to 1"),
 }
-OPTIONS = ("variance", "jumps", *_RANGES, "diurnal")
+OPTIONS = ("variance", "jumps", *_RANGES, "diurnal", "direct")
 _NOT_IN_LOGS = {
     **dict.fromkeys(("variance", "elasticity"), "Its variance is log-normal"),
     **dict.fromkeys(("jumps", "jump_share"), "For jumps in the price, use jump_rate and jump_var"),
@@ -62,6 +62,12 @@ class Laws(eqx.Module):
     leverage: Array | None
     correlation: Array | None
     diurnal: Array | None
+    direct: bool = eqx.field(static=True, default=False)
+
+    @property
+    def by_day(self) -> bool:
+        """Whether a day's totals have closed forms, so that the cost does not grow with m."""
+        return self.direct and self.variance in JUMP_DRIVEN and self.diurnal is None
 
 
 def _numbers(name: str, value: Any) -> Any:
@@ -198,17 +204,35 @@ def _check_combination(variance: str, jumps: str | None, given: set[str]) -> Non
         )
 
 
+def _check_direct(model: AnyModel, jumps: str | None, given: set[str]) -> None:
+    """Given the variance's path, returns must be independent and centred, with normal jumps."""
+    means = sorted(given & {"mu", "beta", "leverage", "correlation"})
+    reasons = {
+        f"{' and '.join(means)}, which gives returns a mean": means,
+        "noise, which adjacent returns share": noise_of(model) is not None,
+        f"jumps={jumps!r}, whose squares have no simple law": jumps not in (None, "merton"),
+        "+leverage or +rq, which need each day's returns": model.conditions,
+    }
+    for reason in filter(reasons.get, reasons):
+        raise InputError(f"direct=True is not valid with {reason}. Leave out direct.")
+
+
 def checked_laws(model: AnyModel, m: int, **options: Any) -> Laws:
     """Check the options of `simulate`, other than `paths`, and fill in their defaults."""
     for name in options:
         one_of("option of a simulation", name, OPTIONS)
     _check_model(model)
+    if not isinstance(direct := options.pop("direct", False), bool | np.bool_):
+        raise InputError(f"direct must be True or False, not {direct!r}.")
     if isinstance(model, LogModel):
         _check_options_in_logs(model, {name for name, x in options.items() if x is not None})
     variance = _variance_law(model, options.get("variance"))
     jumps = _jump_law(model, options.get("jumps"))
     numbers = {name: _number(name, options.get(name)) for name in _RANGES}
-    _check_combination(variance, jumps, {name for name, x in numbers.items() if x is not None})
+    given = {name for name, x in numbers.items() if x is not None}
+    _check_combination(variance, jumps, given)
+    if direct:
+        _check_direct(model, jumps, given)
 
     if jumps == "merton" and numbers["jump_share"] is None:
         numbers["jump_share"] = np.asarray(JUMP_SHARE)
@@ -217,4 +241,4 @@ def checked_laws(model: AnyModel, m: int, **options: Any) -> Laws:
         raise InputError("elasticity must be static, not traced: close over it.")
     elasticity = ELASTICITIES.get(variance) if elasticity is None else float(elasticity)
     diurnal = _pattern(options.get("diurnal"), checked_m(m, most=MAX_M))
-    return Laws(variance, jumps, elasticity, diurnal=diurnal, **numbers)
+    return Laws(variance, jumps, elasticity, diurnal=diurnal, direct=bool(direct), **numbers)

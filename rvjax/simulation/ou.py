@@ -23,7 +23,7 @@ from rvjax.simulation.terms import Block, Process, Terms
 MAX_JUMPS = 256.0  # a day and a term: more become this many larger ones, above a floor
 IG_DEPTH = 32.0
 MAX_SEGMENT = 48
-_AT_ONCE, _AT_ONCE_ON_CPU = 128, 8  # jumps in a turn, after which an accelerator is waited for
+AT_ONCE, _AT_ONCE_ON_CPU = 128, 8  # jumps in a turn, after which an accelerator is waited for
 
 
 class Driver(NamedTuple):
@@ -73,6 +73,23 @@ def inverse_gaussian_driver(stream: Stream, terms: Terms) -> Driver:
     return Driver(kept * unit * depth, floor, start - floor, size)
 
 
+def next_jumps(
+    stream: Stream, driver: Driver, cumulative: Array, drawn: Array, count: int
+) -> tuple[Array, Array, Array]:
+    """For each of those after the first `drawn`: the wait for it, its term and its size.
+
+    `cumulative` adds up the terms' intensities, in the unit of time that the waits should have.
+    """
+
+    def draw(number: Array) -> tuple[Array, Array, Array]:
+        source = stream._replace(turn=number)
+        gap, e, choice = source.exponential((3,), cumulative.dtype)
+        term = jnp.sum(cumulative[:-1] < -jnp.expm1(-choice) * cumulative[-1])
+        return gap / cumulative[-1], term, driver.size(source.fork("size"), e, term)
+
+    return jax.vmap(draw)(drawn + jnp.arange(count, dtype=jnp.uint32))
+
+
 class _Jumps(NamedTuple):
     """The jumps of a block so far. Time is a segment's number and a fraction of a segment."""
 
@@ -90,17 +107,10 @@ def _jumps(stream: Stream, driver: Driver, decay: Array, empty: _Jumps, m: int) 
     cumulative = jnp.cumsum(driver.intensity) * (width / m)
     ends = jnp.arange(1, width + 1, dtype=dtype)
 
-    count = _AT_ONCE_ON_CPU if on_cpu() else _AT_ONCE
-
-    def draw(number: Array) -> tuple[Array, Array, Array]:
-        """The wait for this jump, its term and its size."""
-        source = stream._replace(turn=number)
-        gap, e, choice = source.exponential((3,), dtype)
-        term = jnp.sum(cumulative[:-1] < -jnp.expm1(-choice) * cumulative[-1])
-        return gap / cumulative[-1], term, driver.size(source.fork("size"), e, term)
+    count = _AT_ONCE_ON_CPU if on_cpu() else AT_ONCE
 
     def add(jumps: _Jumps) -> _Jumps:
-        wait, term, size = jax.vmap(draw)(jumps.drawn + jnp.arange(count, dtype=jnp.uint32))
+        wait, term, size = next_jumps(stream, driver, cumulative, jumps.drawn, count)
         time = jumps.fraction + jnp.cumsum(wait)
         whole = jnp.floor(jnp.where(time < segments, time, segments))
         segment = jnp.minimum(jumps.segment + whole.astype(jnp.int32), segments)

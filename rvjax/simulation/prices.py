@@ -23,14 +23,19 @@ def _mixing(stream: Stream, iv: Array, kappa4: Array, law: str | None) -> Array:
     return jnp.where(kappa4 >= 0, jnp.where(brownian, iv, mixed), jnp.nan)
 
 
+def daily_pattern(laws: Laws, m: int) -> Array | float:
+    """What each interval's variance is multiplied by."""
+    if laws.diurnal is None:
+        return 1.0
+    return jnp.repeat(laws.diurnal / jnp.mean(laws.diurnal), m // len(laws.diurnal))
+
+
 def efficient_returns(
     stream: Stream, unit: Array, kappa4: Array | None, laws: Laws, block: Block
 ) -> tuple[Array, Array]:
     """Each interval's return without noise, and its integrated variance. `unit` is the block's."""
     m = block.iv.shape[1]
-    pattern = 1.0
-    if laws.diurnal is not None:
-        pattern = jnp.repeat(laws.diurnal / jnp.mean(laws.diurnal), m // len(laws.diurnal))
+    pattern = daily_pattern(laws, m)
     iv = unit * pattern * block.iv
 
     # Given the jumps, a return is normal. `variance` gathers its variance, and `mean` its mean.

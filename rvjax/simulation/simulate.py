@@ -13,21 +13,16 @@ from rvjax.kernels.hardware import on_cpu
 from rvjax.kernels.loops import scan
 from rvjax.memory import check_memory
 from rvjax.models.base import AnyModel, single
-from rvjax.models.factor import has_law_of
 from rvjax.models.logmodel import LogModel
-from rvjax.models.lognormal import LogNormalOU
-from rvjax.models.model import Model, noise_of
-from rvjax.simulation.diffusion import diffusion_process
-from rvjax.simulation.gaussian import log_variance_process, rq_multipliers
+from rvjax.models.model import noise_of
+from rvjax.simulation.direct import direct_days
+from rvjax.simulation.gaussian import rq_multipliers
 from rvjax.simulation.laws import MAX_M, Laws, checked_laws
-from rvjax.simulation.lognormal import log_normal_process
-from rvjax.simulation.ou import gamma_driver, inverse_gaussian_driver, ou_process
 from rvjax.simulation.prices import efficient_returns, price_errors
+from rvjax.simulation.processes import BLOCK, blocks_of, process_of, unit_of
 from rvjax.simulation.streams import Stream
-from rvjax.simulation.terms import Process, terms_of
 
 MAX_DAYS = 100_000_000
-BLOCK = 2048  # the most returns that a series holds at once, unless one day has more
 _POWERS = 1, 1, 2, 1, 0.5, 0.5, 1  # of a variance, in the fields of Paths
 
 
@@ -54,20 +49,6 @@ class Paths(NamedTuple):
     log_price: Float[Array, " n*m+1"]
 
 
-def _process(stream: Stream, model: AnyModel, laws: Laws, days: int, m: int) -> Process:
-    if isinstance(model, LogModel):
-        return log_variance_process(stream, model, days, m)
-    assert isinstance(model, Model)
-    correlated = laws.correlation is not None
-    if has_law_of(model.factors[0], LogNormalOU):
-        return log_normal_process(stream, model.factors[0], model.xi, days, m, correlated)
-    terms = terms_of(model)
-    if laws.elasticity is not None:
-        return diffusion_process(stream, terms, laws.elasticity, days, m, correlated)
-    driver = gamma_driver if laws.variance == "gamma-ou" else inverse_gaussian_driver
-    return ou_process(driver(stream, terms), terms, days, m, laws.leverage is not None)
-
-
 def _measures(r: Array, iv: Array) -> list[Array]:
     quarticity = r.shape[1] / 3 * jnp.sum(r**4, axis=1)
     ac1 = jnp.sum(r[:, 1:] * r[:, :-1], axis=1)
@@ -79,12 +60,13 @@ def run(key: Array, model: AnyModel, n: int, m: int, laws: Laws, paths: bool) ->
     """`simulate`, for laws from `checked_laws`."""
     model = single(model)
     laws = jax.tree.map(lambda number: jnp.asarray(number, model.factor_xi.dtype), laws)
-    unit = jnp.exp(model.mu) if isinstance(model, LogModel) else model.factor_xi
-    kappa4, noise = model.params.get("kappa4"), noise_of(model)
-    blocks = -(-n // max(BLOCK // m, 1))
-    days = -(-n // blocks)
     root = Stream.of(key)
-    process = _process(root.fork("start"), model, laws, days, m)
+    if laws.direct:
+        rv, iv = direct_days(root, model, n, m, laws)
+        return Simulation(rv, iv, *[jnp.full_like(rv, jnp.nan)] * 3)
+    unit, kappa4, noise = unit_of(model), model.params.get("kappa4"), noise_of(model)
+    numbers, days = blocks_of(n, BLOCK // m)
+    process = process_of(root.fork("start"), model, laws, days, m)
 
     def advance(carry: tuple[Array, Any], number: Array) -> tuple[tuple[Array, Any], list[Array]]:
         (state, error), stream = carry, root._replace(block=number)
@@ -96,8 +78,8 @@ def run(key: Array, model: AnyModel, n: int, m: int, laws: Laws, paths: bool) ->
         return (state, error), _measures(r, iv) + ([r, iv] if paths else [])
 
     error = noise and price_errors(root.fork("first error"), noise, (1,))
-    _, columns = scan(advance, (process.start, error), jnp.arange(blocks, dtype=jnp.uint32))
-    columns = [column.reshape(blocks * days, *column.shape[2:])[:n] for column in columns]
+    _, columns = scan(advance, (process.start, error), numbers)
+    columns = [column.reshape(-1, *column.shape[2:])[:n] for column in columns]
     if isinstance(model, LogModel) and model.rq_mean is not None:
         plain = Simulation(*columns[:5])
         multipliers = rq_multipliers(root.fork("excess"), model, plain.rv, plain.rq, m)
@@ -142,6 +124,7 @@ def simulate(  # pyright: ignore[reportInconsistentOverload]
     leverage: ArrayLike | None = None,
     correlation: ArrayLike | None = None,
     diurnal: Any = None,
+    direct: bool = False,
     paths: bool = False,
 ) -> Simulation | Paths:
     """Simulate `n` days of `m` returns each, from the model's stationary law.
@@ -166,6 +149,8 @@ def simulate(  # pyright: ignore[reportInconsistentOverload]
         correlation: For the other laws, that of the price's and the variance's Brownian motions.
         diurnal: Weights that multiply the variance in equal parts of the day. They are scaled to
             a mean of 1, and their number divides `m`.
+        direct: Draw each day's RV at once, with its exact mean and variance given the variance's
+            path, and not from m returns. It is far faster, and `.rq`, `.ac1` and `.ret` are NaN.
         paths: Also give `.returns`, `.interval_iv` and `.log_price`.
 
     Returns:
@@ -189,7 +174,10 @@ def simulate(  # pyright: ignore[reportInconsistentOverload]
         leverage=leverage,
         correlation=correlation,
         diurnal=diurnal,
+        direct=direct,
     )
+    if paths and laws.direct:
+        raise InputError("direct=True draws no returns, so it has no paths. Leave one out.")
     if paths and on_cpu():
         size = 3 * n * m * jnp.result_type(float).itemsize
         check_memory(size, f"The paths of {n * m:,} returns", "Lower n or m, or leave out paths.")

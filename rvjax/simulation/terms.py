@@ -38,11 +38,21 @@ class Block(NamedTuple):
     share: Float[Array, ""] | None = None
 
 
+class Totals(NamedTuple):
+    """For each day, the sum of its intervals' variances, and that of their squares."""
+
+    iv: Float[Array, " days"]
+    squares: Float[Array, " days"]
+
+
 class Process(NamedTuple):
-    """A stationary state, and the step that takes a state through a block of days."""
+    """A stationary state, and the step that takes a state through a block of days.
+
+    That gives a `Block`, or only its `Totals`.
+    """
 
     start: Any
-    advance: Callable[[Stream, Any], tuple[Any, Block]]
+    advance: Callable[[Stream, Any], tuple[Any, Any]]
 
 
 def _long_memory(factor: LongMemory) -> Exponentials:

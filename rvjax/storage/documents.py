@@ -4,6 +4,7 @@ import dataclasses
 import json
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -72,6 +73,13 @@ def model_from_record(
         return LogModel(params["mu"], factors, params["excess_var"], rho, *slopes)
     noise = Noise(params["noise_var"], params["noise_var_of_sq"]) if form["noise"] else None
     return Model(params["xi"], factors, params["kappa4"] if form["levy"] else None, noise)
+
+
+def format_of(path: Path) -> Any:
+    """The format that a file says it has, or None."""
+    with suppress(OSError, ValueError, RecursionError, AttributeError):
+        return json.loads(path.read_text(encoding="utf-8-sig")).get("format")
+    return None
 
 
 def read_document(path: str | os.PathLike[str], kind: str, newest: int) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """A study's checkpoint: what its manifest and its chunks hold.
 
-Version 2 adds the form of a model in logarithms.
+Version 2 adds the form of a model in logarithms, and version 3 the law `direct`, if it is on.
 """
 
 import json
@@ -31,7 +31,7 @@ from rvjax.storage.documents import (
     read_document,
 )
 
-FORMAT, VERSION = "rvjax study", 2
+FORMAT, VERSION = "rvjax study", 3
 _LAWS = ("variance", "jumps", "elasticity", "jump_share", "mu", "beta", "jump_rate", "jump_var")
 _LAWS += ("leverage", "correlation", "diurnal")
 
@@ -49,7 +49,7 @@ def _design_record(design: Design) -> dict[str, Any]:
         "n": design.n,
         "m": design.m,
         "seed": design.seed,
-        "laws": {name: plain(getattr(laws, name)) for name in _LAWS},
+        "laws": {name: plain(getattr(laws, name)) for name in _LAWS + ("direct",) * laws.direct},
         "fitted": {
             "spec": options.spec,
             "names": options.names,
@@ -83,7 +83,7 @@ def _design_from(manifest: dict[str, Any], factors: Sequence[type[Factor]]) -> D
         objective=objective_from(record["options"]["objective"]),
         dtype=record["options"]["dtype"],
     )
-    static = ("variance", "jumps", "elasticity")
+    static = ("variance", "jumps", "elasticity", "direct")
     laws: dict[str, Any] = {
         k: x if x is None or k in static else np.array(x) for k, x in record["laws"].items()
     }

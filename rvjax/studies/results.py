@@ -8,12 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rvjax.data.sample import sample_of
+from rvjax.data.tables import days_a_year
 from rvjax.engine.solution import Solution
-from rvjax.errors import InputError, checked_level
+from rvjax.errors import InputError, checked_level, whole_number
 from rvjax.execution.chunks import Spread
+from rvjax.execution.rows import take
 from rvjax.fitting.design import Design
 from rvjax.inference import tables
-from rvjax.studies.running import errors_of
+from rvjax.inference.derived import derived_tables
+from rvjax.inference.fitted import Fitted
+from rvjax.studies.running import MAX_REPS, errors_of
 
 _ABSENT = "kappa4", "noise_var", "noise_var_of_sq", "rq_mean", "rq_var"  # 0 in a model without them
 
@@ -75,6 +80,28 @@ class Replications:
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         level = checked_level(level)  # before the errors, which take time
         return tables.intervals(self.with_errors, level, self.index)
+
+    @property
+    def df(self) -> pd.DataFrame:
+        df = np.where(self.solution.converged[:, None], self.with_errors.df, np.nan)
+        return tables.by_parameter(self.solution, df, self.index)
+
+    def derived(self, level: float = 0.95) -> pd.DataFrame:
+        level, yearly = checked_level(level), days_a_year(pd.DataFrame())
+        return derived_tables(self.with_errors, self.design.m, yearly, level, self.index)
+
+    def fitted(self, replication: Any) -> Fitted:
+        """A negative number counts from the last replication."""
+        number = whole_number("A replication", replication, least=-MAX_REPS)
+        number += (self.reps.max(initial=-1) + 1) * (number < 0)
+        row = int(np.searchsorted(self.reps, number))
+        if row == len(self.reps) or self.reps[row] != number:
+            raise IndexError(f"This study has no replication {replication}. See its `status`.")
+        series = take(self.design.series(self.reps[row : row + 1]), 0)._asdict()
+        table = pd.DataFrame({k: x for k, x in series.items() if k != "m" and x is not None})
+        options = self.design.options
+        sample = sample_of(table, self.design.m, form=options.space.form)
+        return Fitted(options, sample, Solution(options.space, take(self.solution.maximum, row)))
 
     def quantiles(self, probabilities: Sequence[float] = (0.1, 0.5, 0.9)) -> pd.DataFrame:
         return pd.DataFrame(self.estimates.quantile(_checked(probabilities))).rename_axis(

@@ -18,6 +18,8 @@ from rvjax.fitting.job import Job
 from rvjax.fitting.options import UserFunction
 from rvjax.memory import check_memory
 
+MAX_REPS = 100_000_000
+
 
 class Store(Protocol):
     """Where finished replications are kept, without their errors."""

@@ -87,7 +87,7 @@ def examined(function: Callable[..., Any], space: Space, like: Series) -> tuple[
         )
     digest = sha256(str(traced.jaxpr).encode())
     for constant in traced.consts:
-        digest.update(b"traced" if isinstance(constant, Tracer) else _bytes(constant))
+        digest.update(b"traced" if isinstance(constant, Tracer) else bytes_of(constant))
     tracers = tuple(x for x in traced.consts if isinstance(x, Tracer))
     if not tracers:
         return function, digest.hexdigest(), ()
@@ -95,8 +95,8 @@ def examined(function: Callable[..., Any], space: Space, like: Series) -> tuple[
     return partial(_evaluated, traced.jaxpr, known), digest.hexdigest(), tracers
 
 
-def _bytes(constant: Any) -> bytes:
-    if jnp.issubdtype(constant.dtype, jax.dtypes.prng_key):
+def bytes_of(constant: Any) -> bytes:
+    if jnp.issubdtype(getattr(constant, "dtype", float), jax.dtypes.prng_key):
         constant = jax.random.key_data(constant)
     return np.asarray(constant).tobytes()
 
