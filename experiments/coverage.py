@@ -21,12 +21,32 @@ SETS: dict[str, list[Design]] = {
     "chosen": [
         *((family, *cell, {}) for family in FAMILIES[3:] for cell in _GRID),
         ("ou+noise", 2500, 0.03, {"noise_var_of_sq": 0.0}),
-        ("ou+noise", 1000, 0.05, dict(omega2_1=0.15, noise_var=2e-4, noise_var_of_sq=3e-6, m=96)),
+        (
+            "ou+noise",
+            1000,
+            0.05,
+            {"omega2_1": 0.15, "noise_var": 2e-4, "noise_var_of_sq": 3e-6, "m": 96},
+        ),
         ("2ou+levy", 2500, 0.03, {"kappa4": 0.0}),
-        ("2ou+levy", 2500, 0.03, dict(omega2_1=0.05, omega2_2=0.05, lam_2=0.5, kappa4=0.03, m=96)),
-        ("2ou+levy", 1000, 0.05, dict(omega2_1=0.1, omega2_2=0.2, lam_2=2.0, kappa4=0.1, m=96)),
+        (
+            "2ou+levy",
+            2500,
+            0.03,
+            {"omega2_1": 0.05, "omega2_2": 0.05, "lam_2": 0.5, "kappa4": 0.03, "m": 96},
+        ),
+        (
+            "2ou+levy",
+            1000,
+            0.05,
+            {"omega2_1": 0.1, "omega2_2": 0.2, "lam_2": 2.0, "kappa4": 0.1, "m": 96},
+        ),
         ("log-2ou", 2500, 0.02, {"excess_var": 0.0}),
-        ("log-2ou", 1000, 0.03, dict(omega2_1=0.4, omega2_2=0.3, lam_2=1.5, excess_var=0.05)),
+        (
+            "log-2ou",
+            1000,
+            0.03,
+            {"omega2_1": 0.4, "omega2_2": 0.3, "lam_2": 1.5, "excess_var": 0.05},
+        ),
     ],
     "held-out": [
         *((family, *cell, {}) for family in FAMILIES[3:] for cell in [(1500, 0.02), (5000, 0.005)]),

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from hashlib import sha256
+from math import prod
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -13,6 +14,8 @@ from jax.extend.core import Literal
 from rvjax.engine.objectives.custom import bytes_of
 
 _ADDRESS = re.compile(r" at 0x[0-9a-f]+")
+_LAPACK = {"cholesky", "eig", "eigh", "geqp3", "geqrf", "hessenberg", "householder_product", "lu"}
+_LAPACK |= {"ormqr", "qr", "schur", "svd", "triangular_solve", "tridiagonal", "tridiagonal_solve"}
 _KNOWN: WeakKeyDictionary = WeakKeyDictionary()  # a fit's trace is long, and the same each time
 
 
@@ -20,6 +23,7 @@ class Facts(NamedTuple):
     digest: str  # of what it computes, unless it calls back
     calls_back: bool  # to Python, whose code a trace does not hold
     peak_bytes: int  # of the arrays that are alive at once, if no operations were fused
+    matrices: int  # the most that one factorisation or solve takes at once
 
 
 def facts_of(code: Any) -> Facts:
@@ -42,7 +46,8 @@ def _examined(code: Any) -> Facts:
     add(*jaxpr.constvars, *jaxpr.invars)
     last_use = {id(v): place for place, eqn in enumerate(jaxpr.eqns) for v in eqn.invars}
     last_use |= dict.fromkeys(map(id, jaxpr.outvars), len(jaxpr.eqns))
-    freed, alive, peak, calls_back = np.zeros(len(jaxpr.eqns) + 1, object), 0, 0, False
+    freed, alive, peak = np.zeros(len(jaxpr.eqns) + 1, object), 0, 0
+    calls_back, matrices = False, 0
     for place, eqn in enumerate(jaxpr.eqns):
         parts = list(_flat(eqn.params))
         inner = [facts_of(part) for part in parts if hasattr(part, "eqns")]
@@ -56,8 +61,10 @@ def _examined(code: Any) -> Facts:
         peak = max(peak, alive + max((x.peak_bytes for x in inner), default=0))
         alive -= freed[place]
         calls_back |= "callback" in eqn.primitive.name or any(x.calls_back for x in inner)
+        own = prod(eqn.invars[0].aval.shape[:-2]) if eqn.primitive.name in _LAPACK else 0
+        matrices = max(matrices, own, *(x.matrices for x in inner))
     add(*jaxpr.outvars)
-    return Facts(digest.hexdigest(), calls_back, peak)
+    return Facts(digest.hexdigest(), calls_back, peak, matrices)
 
 
 def _flat(params: dict[str, Any]) -> Iterator[Any]:

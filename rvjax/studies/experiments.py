@@ -54,7 +54,7 @@ class Experiment(NamedTuple):
         what = f"The results of {len(self.cells) * reps:,} replications"
         check_memory(24 * columns * reps, what, "Use fewer, or fewer cells at a time.")
         if spread.client is None and spread.hardware().is_cpu:
-            largest = max(trial.peak_bytes for trial in self.trials)
+            largest = max(trial.facts.peak_bytes for trial in self.trials)
             check_memory(largest // 4, "One replication", "Keep fewer numbers at a time in it.")
 
 
@@ -93,7 +93,7 @@ def _chunks(experiment: Experiment, wanted: list[np.ndarray], load: Load) -> lis
     total, chunks = sum(map(len, wanted)), []
     for cell, reps in enumerate(wanted):
         trial, floats = experiment.trials[cell], floats_of(experiment.cells[cell])
-        width = replicated_together(trial.peak_bytes, load)
+        width = replicated_together(trial.facts.peak_bytes, load)
         size = width * int(np.clip(total // (8 * seats() * width), 1, _MOST_CALLS))
         rows = np.column_stack([np.full_like(reps, cell), reps])
         parts = (rows[first : first + size] for first in range(0, len(rows), size))

@@ -1,7 +1,9 @@
 """A user's function of a key and a cell, checked and compiled for many replications at once."""
 
 import secrets
+import threading
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,14 +14,18 @@ from jaxtyping import Array
 
 from rvjax.engine.objectives.custom import name_of
 from rvjax.errors import InputError
-from rvjax.execution.programs import fetch, program
+from rvjax.execution.programs import program
 from rvjax.execution.rows import padded
 from rvjax.execution.settings import own_settings
 from rvjax.execution.traces import Facts, facts_of
 from rvjax.fitting.design import key_of
+from rvjax.kernels.hardware import on_cpu
 from rvjax.studies.cells import REPLICATION, Cell, floats_of, place_of, static_of
 
 Results = dict[str, np.ndarray]  # a value for each replication, by the output's name
+# On a CPU, LAPACK on a batch waits for XLA's threads from inside one of them, and so two such calls
+# can wait for ever. We make no such batch, and a function that has one of its own runs alone.
+_ALONE = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -31,9 +37,8 @@ class Trial:
 
     function: Callable[..., Any] = field(compare=False)
     cell: Cell = field(compare=False)  # one of them
-    digest: str
+    facts: Facts
     outputs: tuple[tuple[str, str], ...]  # each one's name and dtype
-    peak_bytes: int
 
     @classmethod
     def of(cls, function: Callable[..., Any], cell: Cell) -> "Trial":
@@ -43,18 +48,17 @@ class Trial:
                 f"{name_of(function)} is not pure: two calls with one key compute different things"
                 f"{place_of(cell)}. Draw all random numbers from the key, with jax.random."
             )
-        digest = secrets.token_hex() if facts.calls_back else facts.digest
-        return cls(function, cell, digest, outputs, facts.peak_bytes)
+        own = facts._replace(digest=secrets.token_hex()) if facts.calls_back else facts
+        return cls(function, cell, own, outputs)
 
     def run(self, seed: int, floats: Cell, width: int, reps: np.ndarray) -> Results:
         """These replications of the cell with these floats, `width` at a time."""
-        groups = (
-            padded(reps[first : first + width], width) for first in range(0, len(reps), width)
-        )
-        parts = [fetch(_replicated(self, seed, floats, x.astype(np.uint32))) for x in groups]
-        return {
-            k: np.concatenate([part[k] for part in parts])[: len(reps)] for k, _ in self.outputs
-        }
+        parts = []
+        for first in range(0, len(reps), width):
+            some = padded(reps[first : first + width], width).astype(np.uint32)
+            with _ALONE if self.facts.matrices > 1 and on_cpu() else nullcontext():
+                parts.append(_replicated.fetched(self, seed, floats, some))
+        return {k: np.concatenate([x[k] for x in parts])[: len(reps)] for k, _ in self.outputs}
 
 
 @program(static=1)
@@ -62,7 +66,7 @@ def _replicated(trial: Trial, seed: int, floats: Cell, reps: Array) -> dict[str,
     def one(rep: Array) -> dict[str, Array]:
         return _called(trial.function, trial.cell, key_of(seed, rep), floats)
 
-    return jax.vmap(one)(reps)
+    return jax.lax.map(one, reps) if trial.facts.matrices and on_cpu() else jax.vmap(one)(reps)
 
 
 def _traced(function: Callable[..., Any], cell: Cell) -> tuple[Facts, tuple[tuple[str, str], ...]]:

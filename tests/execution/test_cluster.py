@@ -5,6 +5,7 @@ import sys
 import threading
 from importlib import import_module
 
+import jax
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -46,6 +47,21 @@ def test_fit_many_is_the_same_on_the_cluster(client):
     here, there = (rj.fit_many(wide, "ou", m=48, client=x) for x in (None, client))
     assert_allclose(there.params, here.params, rtol=1e-9)
     assert_allclose(there.std_err, here.std_err, rtol=1e-9)
+
+
+def test_an_experiment_is_the_same_on_the_cluster(client):
+    def design(key, scale):
+        return {"x": scale * jax.random.normal(key)}
+
+    here, there = (rj.experiment(design, {"scale": [1.0, 2.0]}, client=x) for x in (None, client))
+    assert there.equals(here)
+
+    def compilations():
+        from rvjax.studies.trials import _replicated
+
+        return len(_replicated._ready)
+
+    assert max(client.run(compilations).values()) == 1
 
 
 def test_the_command_takes_an_address(client, capsys):

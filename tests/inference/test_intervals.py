@@ -7,7 +7,8 @@ from series import ONE, daily, replications
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 import rvjax as rj
-from rvjax.engine.longrun import covariance_with, persistent
+from rvjax.engine.intervals import t_quantile
+from rvjax.engine.longrun import covariance_with, spectrum_of, with_excess
 
 
 def test_the_textbook_covariances():
@@ -28,21 +29,42 @@ def test_the_textbook_covariances():
 
 
 def test_the_default_errors_and_intervals_follow_their_formulas():
-    fit, n = rj.fit(daily(), "ou"), 1500
-    influence, spans = fit.scores.to_numpy() @ np.linalg.inv(-fit.hessian), n * fit.params["lam_1"]
-    k = np.arange(1, int(spans / 4) + 1)
+    """As docs/inference.md gives them."""
+    fit, n = rj.fit(daily("two", seed=1)), 1500
+    x, influence = fit.params.to_numpy(), fit.scores.to_numpy() @ np.linalg.inv(-fit.hessian)
+    assert fit.status == "converged"
+    spans = n * np.array([x[2], x[2], x[2], x[4], x[4], np.inf])
+    own = np.floor(np.clip(spans / 4, 4, 0.4 * n ** (2 / 3)))
+    nu, k = own[0], np.arange(1, own[0] + 1)
     cosines = np.sqrt(2) * np.cos(np.pi * np.outer(k, np.arange(n) + 0.5) / n)
     low, short = np.mean((cosines @ influence) ** 2, 0), np.diag(S_hac_simple(influence, nlags=7))
-    variance = short + np.maximum(low - short, 0) / np.mean(1 / (1 + (np.pi * k / spans) ** 2))
-    assert_allclose(fit.std_err**2, variance, rtol=1e-5)
+    share = max(np.mean(1 / (1 + (np.pi * k / spans[0]) ** 2)), 0.5)
+    excess = np.maximum(low - short * (1 + (own > nu) * np.sqrt(2 / nu)), 0) / share
+    variance, part = short + excess, excess / (short + excess)
+    df = np.minimum(np.floor(1 / (part**2 / nu + (1 - part) ** 2 / own) + 1e-3), own)
+    ratio = low[5] / short[5]
+    variance[5], df[5] = short[5] * max(min(ratio, ratio**1.4), 0.05), nu
+    assert_allclose(fit.std_err**2, variance, rtol=1e-4)
     assert np.linalg.eigvalsh(fit.cov).min() > 0
 
-    reach = np.outer(fit.std_err / fit.params, stats.t.interval(0.95, len(k)))
-    reach += np.log(1 + 4 / spans) * np.array([[0, 0], [0, 1], [-1, 0]])
+    slope = np.array([0, 0, -1 / x[2], 0, 1 / x[4], 0])
+    separation = np.log(x[4] / x[2]) ** 2 / (slope @ fit.cov.to_numpy() @ slope)
+    df[1:] = np.minimum(df[1:], max(separation // 3, 2))
+    assert df[4] > df[2]
+    reach = (stats.t.ppf(0.975, df) * fit.std_err.to_numpy() / x)[:, None] * [-1, 1]
+    reach[[2, 4], 0] -= np.log1p(4 / spans[[2, 4]])
+    reach[[1, 3], 1] += np.log1p(4 / spans[[2, 4]]) + np.array([variance[1] / x[1] ** 2, 0])
     ends = fit.conf_int()
-    assert_allclose(np.log(ends.div(fit.params, axis=0)), reach)
+    assert_allclose(ends[:5], x[:5, None] * np.exp(reach[:5]), rtol=1e-4)
+    assert_allclose(ends.loc["kappa4"], np.maximum(x[5] * (1 + reach[5]), 0))
     half_life = fit.derived().loc["half_life_1", ["upper", "lower"]]
     assert_allclose(half_life, np.log(2) / ends.loc["lam_1"])
+
+
+@pytest.mark.parametrize("df", [2.0, 3.0, 40.0])
+def test_the_traced_quantile_is_students(df):
+    for level in 0.01, 0.95, 0.9999:
+        assert_allclose(t_quantile(jax.numpy.array(df), level), stats.t.ppf((1 + level) / 2, df))
 
 
 def test_the_long_run_covariance_of_known_processes():
@@ -50,7 +72,12 @@ def test_the_long_run_covariance_of_known_processes():
     random, scale = np.random.default_rng(0), np.array([1e-9, 1, 1e9, 1])
     mix = np.array([[1, 0, 1, 0], [0, 20, 20, 0]]) * scale
     found, seen, spans = [], np.ones(4000, bool), -4000 * np.log(0.95)
-    covariance = jax.jit(lambda days: covariance_with(*persistent(days, seen, spans, False)[:2]))
+
+    @jax.jit
+    def covariance(days):
+        spectrum = spectrum_of(days, seen, spans, False)
+        return covariance_with(spectrum, with_excess(spectrum, spectrum.count)[0])
+
     for _ in range(200):
         shocks = random.normal(size=(4000, 2))
         shocks[:, 0] = signal.lfilter([1], [1, -0.95], shocks[:, 0])
@@ -88,7 +115,8 @@ def test_intervals_hold_their_estimates_and_respect_bounds(level):
 def test_a_fixed_rate_brings_no_bias():
     fit = rj.fit(daily(), "ou", fixed={"lam_1": 0.1})
     ends = fit.conf_int().dropna()
-    assert_allclose(np.sqrt(ends["lower"] * ends["upper"]), fit.params[:2])
+    skew = np.exp([0, (fit.std_err / fit.params)["omega2_1"] ** 2])
+    assert_allclose(np.sqrt(ends["lower"] * ends["upper"] / skew), fit.params[:2])
 
 
 def test_intervals_allow_that_kappa4_may_lie_off_its_bound():
@@ -102,3 +130,27 @@ def test_intervals_allow_that_kappa4_may_lie_off_its_bound():
         assert_allclose(same, 1, rtol=1e-4)
         assert further > 1
     assert (on.conf_int() / without.conf_int() - 1).abs().max(axis=None) > 0.01
+
+
+@pytest.mark.parametrize("cov", ["hessian", "sandwich"])
+def test_a_parameter_on_its_bound_has_an_interval_from_there(cov):
+    fits = (rj.fit(daily(seed=seed), "ou+levy", cov=cov) for seed in range(6))
+    on = next(fit for fit in fits if fit.params["kappa4"] == 0)
+    bread, scores = np.linalg.inv(-on.hessian), on.scores - on.scores.mean()
+    variance = bread[3, 3] if cov == "hessian" else np.sum((scores @ bread[3]) ** 2)
+    assert np.isnan(on.std_err["kappa4"])
+    assert_allclose(on.conf_int().loc["kappa4"], [0, stats.norm.ppf(0.975) * variance**0.5], 1e-5)
+
+
+def test_a_vanished_factor_has_one_side_too():
+    rv = 1 + 0.01 * (-1) ** np.arange(1500) * np.random.default_rng(0).random(1500)
+    fit = rj.fit(rv, "ou", m=48)
+    assert any("omega2_1 is on its lower bound" in note for note in fit.notes)
+    lower, upper = fit.conf_int().loc["omega2_1"]
+    assert lower == 0 < fit.params["omega2_1"] < upper
+
+
+def test_a_true_kappa4_of_zero_is_covered():
+    study = rj.monte_carlo(ONE, 500, 48, 300, spec="ou+levy")
+    assert study.summary().loc["kappa4", "on_bound"] > 100
+    assert 0.9 < study.summary().loc["kappa4", "coverage"] < 1

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
-from series import ONE
+from series import ONE, TWO
 
 import rvjax as rj
 
@@ -68,3 +69,25 @@ def test_a_study_of_version_2(tmp_path):
     days = rj.simulate(jax.random.fold_in(jax.random.key(7), 0), truth, 500, 48)
     stored = json.loads((folder / "manifest.json").read_text())
     assert_allclose(days.rv.mean(), stored["first_rv"], rtol=1e-6)
+
+
+def test_a_direct_study_of_version_3(tmp_path):
+    folder = shutil.copytree(FROZEN / "study-3", tmp_path / "study")
+    study = rj.load(folder)
+    stored = json.loads((folder / "manifest.json").read_text())
+    assert_allclose(study[0].data.mean(), stored["first_rv"], rtol=1e-6)
+    longer = rj.monte_carlo(TWO, 500, 48, 8, 7, spec=ONE, direct=True, checkpoint=folder)
+    assert longer.estimates[:6].equals(study.estimates)
+    with pytest.raises(rj.InputError, match="direct is True there"):
+        rj.monte_carlo(TWO, 500, 48, 8, 7, spec=ONE, checkpoint=folder)
+
+
+def test_an_experiment_of_version_1(tmp_path):
+    def design(key, lam, n):
+        return {"mean": rj.simulate(key, ONE.replace(lam_1=lam), n, 4).rv.mean(), "long": n > 5}
+
+    folder = shutil.copytree(FROZEN / "experiment-1", tmp_path / "experiment")
+    stored = rj.load(folder)
+    longer = rj.experiment(design, {"lam": [0.1, 2.0], "n": [9]}, 5, 7, checkpoint=folder)
+    assert len(stored) == 6
+    assert longer[longer["replication"] < 3].reset_index(drop=True).equals(stored)

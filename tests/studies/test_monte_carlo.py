@@ -2,10 +2,12 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from series import ONE, TWO
 
 import rvjax as rj
 from rvjax.fitting.design import Design
+from rvjax.fitting.job import Job
 
 
 @pytest.fixture(scope="module")
@@ -85,3 +87,34 @@ def test_errors_in_the_fitting_pass_simulate_once(monkeypatch):
     assert sorted(simulated) == list(range(20))
     assert eager.equals(rj.monte_carlo(ONE, 500, 48, 20).conf_int())
     assert len(simulated) == 60
+
+
+def test_a_replication_is_a_fit_with_its_data():
+    study = rj.monte_carlo(ONE, 500, 48, 5, seed=2)
+    fit, key = study[3], jax.random.fold_in(jax.random.key(2), 3)
+    assert_allclose(fit.data, rj.simulate(key, ONE, 500, 48).rv, rtol=1e-12)
+    assert fit.params.tolist() == study.estimates.loc[3].tolist() == study[-2].params.tolist()
+    assert_allclose(study.derived(0.9).loc[3], rj.fit(fit.data, "ou", m=48).derived(0.9), rtol=1e-5)
+    assert_allclose(study.t_stats.loc[3], (fit.params - study.truth) / fit.std_err, rtol=1e-6)
+    reach = stats.t.ppf(0.975, study.df.loc[3, "xi"]) * fit.std_err["xi"] / fit.params["xi"]
+    assert_allclose(fit.conf_int().loc["xi", "upper"], fit.params["xi"] * np.exp(reach))
+    assert [each.loglik for each in study] == study.loglik.tolist()
+    with pytest.raises(IndexError, match="no replication 5"):
+        study[5]
+
+
+def test_a_start_reaches_the_search(tmp_path, monkeypatch):
+    given, inputs = [], Job.inputs
+    monkeypatch.setattr(Job, "inputs", lambda *x: given.append(inputs(*x)[1]) or inputs(*x))
+    start = ONE.replace(lam_1=0.3)
+    rj.monte_carlo(ONE, 500, 48, 3, start=start, checkpoint=tmp_path)
+    assert given[0].has_start.all()
+    assert given[0].values[0].tolist() == [0.5, 0.0625, 0.3]
+    with pytest.raises(rj.InputError, match="start"):
+        rj.monte_carlo(ONE, 500, 48, 3, checkpoint=tmp_path)
+
+
+@pytest.mark.parametrize("seed", [jax.random.key(0), jax.random.PRNGKey(0)])
+def test_a_key_is_no_seed(seed):
+    with pytest.raises(rj.InputError, match="whole number, such as 0, and not a JAX key"):
+        rj.monte_carlo(ONE, 500, 48, 3, seed=seed)
