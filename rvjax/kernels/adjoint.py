@@ -117,7 +117,7 @@ def _backward(system: _System, unit: Array, kept: _Kept) -> _System:
 
 @jax.custom_jvp
 def _loglik(system: _System, unit: Array) -> Array:
-    return as_one_kernel(lambda *args: _forward(*args)[0], system, unit)
+    return as_one_kernel(lambda *args: _forward(*args)[0], system, unit, turns=len(system.y))
 
 
 @standard_rules
@@ -130,7 +130,7 @@ def _loglik_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
         gradient = jax.tree.leaves(_backward(system, unit, kept))
         return value, [gradient[i] for i in moving]
 
-    value, gradient = as_one_kernel(both_passes, *primals)
+    value, gradient = as_one_kernel(both_passes, *primals, turns=len(primals[0].y))
     change = sum(jnp.sum(slope * steps[i]) for slope, i in zip(gradient, moving, strict=True))
     return value, change + jnp.zeros_like(value)
 

@@ -69,7 +69,7 @@ def filter_errors(
     if schedule != "serial":
         return general()
     if len(phi) <= riccati.FEW_STATES:
-        return as_one_kernel(partial(_riccati, schedule), *system)
+        return as_one_kernel(partial(_riccati, schedule), *system, turns=len(y))
     if regular is None and not variance.ndim:
         return cond(anywhere(has_gaps(y)), general, quick)
     return quick() if regular else general()
@@ -121,10 +121,10 @@ def _chandrasekhar(y: Array, phi: Array, a: Array, gamma0: Array, scale: Array) 
         k = folded_sum(v) / f
         return (phi * x + u * (e / f), u - k * phi * v, phi * v - k * u, f * (1 - k * k)), (e, f)
 
-    first = (jnp.zeros_like(a), a, a, gamma0)
-    e, f = as_one_kernel(
-        lambda phi, *xs: long_scan(partial(step, phi), *xs)[1], phi, first, y / scale
-    )
+    def run(phi: Array, first: tuple, y: Array) -> tuple[Array, Array]:
+        return long_scan(partial(step, phi), first, y)[1]
+
+    e, f = as_one_kernel(run, phi, (jnp.zeros_like(a), a, a, gamma0), y / scale, turns=len(y))
     return innovations(y, e, f, scale)
 
 

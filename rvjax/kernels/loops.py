@@ -74,7 +74,7 @@ def anywhere(flags: Array) -> Array:
     return largest(flags)
 
 
-def as_one_kernel(loop: Callable[..., Any], *args: Any) -> Any:
+def as_one_kernel(loop: Callable[..., Any], *args: Any, turns: int) -> Any:
     """`loop(*args)`, for scans of elementwise arithmetic that close over no array.
 
     On a CPU, jax 0.10 runs all but the smallest loop bodies one operation at a time, which is some
@@ -82,9 +82,10 @@ def as_one_kernel(loop: Callable[..., Any], *args: Any) -> Any:
 
     The loop must hold no reduction and no matrix product: XLA hands large ones to a library that
     such a kernel cannot call, and aborts. Batching and forward derivatives add none, and the
-    transposes in a reverse derivative do not inherit the attributes.
+    transposes in a reverse derivative do not inherit the attributes. It also aborts on a loop of one
+    turn, which is no loop by then.
     """
-    if jax.__version_info__ >= (0, 11) or not on_cpu():
+    if jax.__version_info__ >= (0, 11) or turns == 1 or not on_cpu():
         return loop(*args)
 
     def with_samples(*args: Any) -> tuple[Any, Any]:

@@ -22,7 +22,8 @@ def predicted_states(
 ) -> Predictions:
     run = partial(each_day, lambda _, x, day: (x, day.u, day.w), schedule=schedule)
     is_scalar = schedule == "serial" and len(phi) <= riccati.FEW_STATES
-    x, u, w = as_one_kernel(run, y, phi, a, variance) if is_scalar else run(y, phi, a, variance)
+    system = y, phi, a, variance
+    x, u, w = as_one_kernel(run, *system, turns=len(y)) if is_scalar else run(*system)
     return Predictions(_side_by_side(x), _side_by_side(u) * jnp.sqrt(w)[:, None])
 
 
@@ -39,7 +40,8 @@ def pushed_states(
 
         return long_scan(step, [jnp.zeros_like(block) for block in phi], shock)[1]
 
-    return _side_by_side(as_one_kernel(run, shock, riccati.blocks(phi), riccati.blocks(b)))
+    system = shock, riccati.blocks(phi), riccati.blocks(b)
+    return _side_by_side(as_one_kernel(run, *system, turns=len(shock)))
 
 
 def _side_by_side(blocks: riccati.Vector) -> Float[Array, "days states"]:

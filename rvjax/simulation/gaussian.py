@@ -83,7 +83,7 @@ def log_variance_process(stream: Stream, model: LogModel, days: int, m: int) -> 
         shocks = stream.normal((count, days * m), one.dtype)
         log_variance, later = jnp.zeros((days, m), one.dtype), []
         for walk, state, own in zip(walks, states, shocks, strict=True):
-            state, values = as_one_kernel(_steps, walk.loss, state, own)
+            state, values = as_one_kernel(_steps, walk.loss, state, own, turns=len(own))
             log_variance, later = (
                 log_variance + walk.size * values.reshape(days, m),
                 [*later, state],

@@ -157,3 +157,11 @@ def test_kernels_agree():
     assert_allclose(kalman.loglik.sum(), dense_loglik(0.0, acov, y), rtol=1e-12)
     whole = rj.kernels.kalman_smoother(y, phi, a, 1.0, [1, 1], 1.0)
     assert_allclose(whole.predicted, y - kalman.error, atol=1e-14)
+
+
+def test_a_single_day():
+    """XLA aborts the process if a loop of one turn is asked for as one kernel."""
+    mean, acov, _ = rj.moments(TWO, 48, 0)
+    expected = dense_loglik(float(mean), acov, RV[:1])
+    value, _ = jax.value_and_grad(rj.loglik)(TWO, RV[:1], 48)
+    assert_allclose([value, rj.loglik_terms(TWO, RV[:1], 48)[0]], expected)

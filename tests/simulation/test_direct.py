@@ -16,6 +16,7 @@ from rvjax.simulation.streams import Stream
 from rvjax.simulation.terms import terms_of
 
 KEY = jax.random.key(0)
+gammas = jax.jit(lambda shape: draws.near_gamma(Stream.of(KEY), shape))
 
 
 @pytest.mark.parametrize(("law", "m"), [("gamma-ou", 1), ("ig-ou", 96)])
@@ -37,7 +38,7 @@ def test_the_closed_forms_are_the_sums_over_the_intervals(law, m):
 
 @pytest.mark.parametrize("shape", [0.5, 8.0, 8.01, 144.0])
 def test_a_days_law_is_gamma_or_very_near(shape):
-    x = np.asarray(jax.jit(draws.near_gamma)(Stream.of(KEY), np.full(400_000, shape)))
+    x = np.asarray(gammas(np.full(400_000, shape)))
     assert_mean(x, shape)
     assert_mean((x - shape) ** 2, shape)
     assert x.min() > 0
