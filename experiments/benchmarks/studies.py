@@ -1,6 +1,7 @@
 """Monte Carlo studies: Table 2 from a cold start, growth, and the cost of checkpoints and of Dask.
 
-Name the parts to run: table2, growth, million, checkpoints or dask. The default is all.
+Name the parts to run: table2, growth, direct, experiment, million, checkpoints or dask. The default
+is all.
 """
 
 import sys
@@ -45,6 +46,25 @@ def growth() -> None:
         print(f"{reps:,} replications of {n:,} days, warm: {time:.2f} s.")
 
 
+def direct(reps: int = 4000) -> None:
+    usual, quick = in_turns(
+        *(partial(study, 500, m=288, reps=reps, direct=x) for x in (False, True))
+    )
+    print(f"m = 288: {usual:.2f} s, and with direct=True {quick:.2f} s: {usual / quick:.1f} times.")
+
+
+def experiment(reps: int = 4000) -> None:
+    def design(key: jax.Array, lam: float) -> dict[str, jax.Array]:
+        found = rj.solve("ou", rj.simulate(key, MODEL.replace(lam_1=lam), 500, 48).rv, 48)
+        return {"estimate": found.model.params["lam_1"], "std_err": found.std_err[2]}
+
+    own, same = in_turns(
+        partial(rj.experiment, design, {"lam": [0.1]}, reps, progress=False),
+        partial(study, 500, reps=reps, errors=True),
+    )
+    print(f"An experiment: {own:.2f} s, and the same study {same:.2f} s: {own / same:.2f} times.")
+
+
 def million() -> None:
     for reps in (100_000, 1_000_000):
         time, memory, _ = with_memory(STUDY.format(reps=reps))
@@ -74,6 +94,7 @@ def dask(reps: int = 300_000) -> None:
 
 if __name__ == "__main__":
     describe_machine()
-    parts = {part.__name__: part for part in (table2, growth, million, checkpoints, dask)}
+    every = table2, growth, direct, experiment, million, checkpoints, dask
+    parts = {part.__name__: part for part in every}
     for name in sys.argv[1:] or parts:
         parts[name]()

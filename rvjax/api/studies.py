@@ -172,7 +172,7 @@ class Study:
         """A row for each parameter: bias, RMSE and coverage, each with its Monte Carlo error.
 
         Failed fits are left out of these, and counted. A fit that gives a parameter no interval,
-        as on a bound, counts as not covering it.
+        as when it is unidentified, counts as not covering it.
         """
         return self._record.summary(level)
 

@@ -51,7 +51,7 @@ class Spectrum(NamedTuple):
 
     short: Square  # Newey and West's
     low: Square  # the mean power of the lowest cosine transforms
-    count: Array  # how many of them
+    cosines: Array  # how many of them
     share: Array  # of its peak, that the slowest factor's spectrum has at those frequencies
 
     @property
@@ -82,7 +82,7 @@ def with_excess(spectrum: Spectrum, most_df: Array) -> tuple[Array, Array]:
     A quantity that may have more of those than the low frequencies give need not be persistent. Its
     excess counts only beyond one standard error of their power.
     """
-    short, count = jnp.diag(spectrum.short), spectrum.count
+    short, count = jnp.diag(spectrum.short), spectrum.cosines
     doubt = jnp.where(most_df > count, jnp.sqrt(2 / count), 0) * short / spectrum.share
     excess = jnp.maximum(jnp.diag(spectrum.excess) - doubt, 0)
     part = excess / jnp.where(short > 0, short + excess, 1)

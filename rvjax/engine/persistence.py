@@ -63,7 +63,7 @@ def variances_and_df(
     variance, df = longrun.with_excess(spectrum, longrun.low_frequencies(spans, days))
     dips = space.mask(*_OF_RVS_ERROR)
     variance = jnp.where(dips, longrun.with_dip(spectrum), variance)
-    return variance, jnp.where(dips, spectrum.count, df)
+    return variance, jnp.where(dips, spectrum.cosines, df)
 
 
 def separations(space: Space, params: Any, cov: Any) -> dict[tuple[int, int], Any]:

@@ -36,7 +36,8 @@ def load(identity: str) -> Any:
         if digest == _digest(identity, content):
             with suppress(OSError):
                 os.utime(name, dir_fd=folder)
-            return deserialize_and_load(*pickle.loads(content), device.client, [device])
+            code, inputs, outputs = pickle.loads(content)
+            return deserialize_and_load(code, inputs, outputs, device.client, [device])
     return None
 
 

@@ -119,7 +119,7 @@ def _bytes_a_day(form: AnyModel, solver: Solver, days: int) -> float:
     if isinstance(solver, Dense):
         return 160 * directions * days
     states = state_count(form) if isinstance(solver, Kalman) else 4
-    return 160 * directions * (states + 1) ** 2
+    return 320 * directions * (states + 2)
 
 
 def _rung(count: int, steps: int) -> int:

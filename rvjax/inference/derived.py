@@ -64,8 +64,8 @@ def _derived_rows(
         some, about = take((inputs, solution.uncertainty), slice(first, first + at_once))
         whole = jax.tree.map(lambda x: np.resize(x, (at_once, *x.shape[1:])), some)
         slopes, values = take(_derived.fetched(solution.space, *whole), slice(len(some[0])))
-        names, stacked = list(values), (np.stack(list(x.values()), 1) for x in (values, slopes))
-        parts.append(_delta(names, *stacked, about, level))
+        estimates, jacobian = (np.stack(list(x.values()), axis=1) for x in (values, slopes))
+        parts.append(_delta(names := list(values), estimates, jacobian, about, level))
     return names, np.concatenate(parts)
 
 

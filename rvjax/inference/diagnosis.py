@@ -7,7 +7,7 @@ from math import log
 import numpy as np
 
 from rvjax.data.tables import day_label
-from rvjax.engine.persistence import factor_rates
+from rvjax.engine.persistence import factor_rates, separations
 from rvjax.inference.fitted import NOWHERE_FINITE, Fitted
 from rvjax.models.factor import has_law_of
 from rvjax.models.parameters import Parameter

@@ -82,8 +82,8 @@ def as_one_kernel(loop: Callable[..., Any], *args: Any, turns: int) -> Any:
 
     The loop must hold no reduction and no matrix product: XLA hands large ones to a library that
     such a kernel cannot call, and aborts. Batching and forward derivatives add none, and the
-    transposes in a reverse derivative do not inherit the attributes. It also aborts on a loop of one
-    turn, which is no loop by then.
+    transposes in a reverse derivative do not inherit the attributes. It also aborts on a loop of
+    one turn, which is no loop by then.
     """
     if jax.__version_info__ >= (0, 11) or turns == 1 or not on_cpu():
         return loop(*args)

@@ -58,7 +58,7 @@ class Factor(Part):
 
 def first_acov(variance: ArrayLike, rate: ArrayLike) -> Array:
     """The autocovariance at lag 1 of an OU term's daily integral."""
-    return variance * decay_integrals(rate)[0] ** 2
+    return jnp.multiply(variance, decay_integrals(rate)[0] ** 2)
 
 
 def _owners(kind: type, method: str) -> list[type]:

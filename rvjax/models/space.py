@@ -6,7 +6,8 @@ A coordinate is then the parameter's `to_real`. One that may equal its lower bou
 so that the search can reach that bound.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Any, NamedTuple
 
@@ -46,7 +47,17 @@ class Space:
 
     def __reduce__(self) -> tuple:
         """The structure of an equinox module does not survive pickling, but a module does."""
-        return Space.of, (self.form,)
+        return _rebuilt, (self.form, self.straight)
+
+    @property
+    def straight(self) -> list[bool]:
+        """Whether each parameter's interval is on its own scale."""
+        return [d.straight for d in self.declared]
+
+    def with_straight(self, flags: Sequence[bool]) -> "Space":
+        pairs = zip(self.parameters, map(bool, flags), strict=True)
+        changed = (p._replace(declared=p.declared._replace(straight=flag)) for p, flag in pairs)
+        return replace(self, parameters=tuple(changed))
 
     @property
     def names(self) -> list[str]:
@@ -141,6 +152,10 @@ class Space:
     def box(self) -> np.ndarray:
         """The lowest coordinates of the search, and the highest."""
         return np.array([_limits(d) for d in self.declared]).T
+
+
+def _rebuilt(form: Any, straight: list[bool]) -> Space:
+    return Space.of(form).with_straight(straight)
 
 
 def _shift(declared: Declaration) -> float:

@@ -34,7 +34,8 @@ class ExperimentCheckpoint:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._design = read_document(folder / checkpoints.MANIFEST, FORMAT, VERSION).get("design")
+        manifest = read_document(folder / checkpoints.MANIFEST, FORMAT, VERSION)
+        self._design: Any = manifest.get("design")
         try:
             self.cells: list[Cell] = list(map(dict, self._design["cells"]))
             pairs = zip(self._design["outputs"], self.cells, strict=True)

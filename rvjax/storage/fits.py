@@ -4,6 +4,8 @@ Version 2 adds the data's `m_by_day`, `after` and `session`, and the name of a u
 A fit of version 1 has one m, and its forecasts start after its last observed day.
 Version 3 adds the form of a model in logarithms and the data's `ret` and `rq`, and has degrees of
 freedom for each parameter.
+Version 4 says which intervals are on their own scale. An earlier fit keeps the intervals that it
+had: those of κ4 and ωε² on the log scale, and none on a bound but for `excess_var` and H.
 """
 
 import json
@@ -34,7 +36,7 @@ from rvjax.storage.documents import (
     shaped,
 )
 
-FORMAT, VERSION = "rvjax fit", 3
+FORMAT, VERSION = "rvjax fit", 4
 _SINCE = {"m_by_day": 2, "after": 2, "session": 2, "ret": 3, "rq": 3}  # the data's later keys
 
 
@@ -61,6 +63,7 @@ def save_fit(fit: Fitted, path: str | os.PathLike[str]) -> None:
             "dof": plain(about.df),
             "bias": plain(about.bias),
             "slack": plain(about.slack),
+            "straight": fit.solution.space.straight,
         },
         "notes": notes_of(fit),
         "data": _sample_record(fit.sample),
@@ -110,10 +113,15 @@ def _fit_from(document: dict[str, Any], factors: Sequence[type[Factor]]) -> Fitt
         bias=shaped(about["bias"], float, (p,)),
         slack=shaped(about["slack"], float, (p,)),
     )
+    if document["version"] < 4:
+        straight = space.straight & ~space.mask("kappa4", "noise_var_of_sq")
+        slack = np.where((found.side != 0) & ~straight, 0, uncertainty.slack)
+        uncertainty, about = uncertainty._replace(slack=slack), about | {"straight": straight}
+    solution = Solution(space.with_straight(about["straight"]), found, uncertainty)
     absent = {key: None for key, version in _SINCE.items() if document["version"] < version}
     sample = _sample_from(document["data"] | absent)
     notes = tuple(document["notes"])
-    return Fitted(options, sample, Solution(space, found, uncertainty), stored_notes=notes)
+    return Fitted(options, sample, solution, stored_notes=notes)
 
 
 def _sample_record(sample: Sample) -> dict[str, Any]:

@@ -19,6 +19,7 @@ _MOST_CELLS = 1_000_000
 
 def cells_of(given: Any) -> list[Cell]:
     """From lists whose product they are, from a table's rows, or from None for a single one."""
+    names: list[Any]
     if isinstance(given, pd.DataFrame):
         names, rows = list(given.columns), list(given.itertuples(index=False, name=None))
     elif given is None or isinstance(given, Mapping):

@@ -28,7 +28,7 @@ def test_a_very_long_simulation_says_its_time_before_it_starts(monkeypatch, caps
     def interrupted(*_, **__):
         raise rj.InputError("Stopped.")
 
-    monkeypatch.setattr("rvjax.simulation.simulate.simulate", interrupted)
+    monkeypatch.setattr("rvjax.execution.simulating.from_seed.fetched", interrupted)
     assert run(["simulate", *PARAMS, "--days", "1000000", "--m", "1000000"]) == 2
     assert capsys.readouterr().err.startswith("Simulating will take about ")
 

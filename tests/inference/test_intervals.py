@@ -76,7 +76,7 @@ def test_the_long_run_covariance_of_known_processes():
     @jax.jit
     def covariance(days):
         spectrum = spectrum_of(days, seen, spans, False)
-        return covariance_with(spectrum, with_excess(spectrum, spectrum.count)[0])
+        return covariance_with(spectrum, with_excess(spectrum, spectrum.cosines)[0])
 
     for _ in range(200):
         shocks = random.normal(size=(4000, 2))
@@ -144,7 +144,7 @@ def test_a_parameter_on_its_bound_has_an_interval_from_there(cov):
 
 def test_a_vanished_factor_has_one_side_too():
     rv = 1 + 0.01 * (-1) ** np.arange(1500) * np.random.default_rng(0).random(1500)
-    fit = rj.fit(rv, "ou", m=48)
+    fit = rj.fit(rv, "ou", m=48, fixed={"xi": 1.0, "lam_1": 0.1})
     assert any("omega2_1 is on its lower bound" in note for note in fit.notes)
     lower, upper = fit.conf_int().loc["omega2_1"]
     assert lower == 0 < fit.params["omega2_1"] < upper

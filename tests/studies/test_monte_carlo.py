@@ -82,7 +82,7 @@ def test_bad_input(options):
 
 def test_errors_in_the_fitting_pass_simulate_once(monkeypatch):
     simulated, parts = [], Design._parts
-    monkeypatch.setattr(Design, "_parts", lambda x, reps: simulated.extend(reps) or parts(x, reps))
+    monkeypatch.setattr(Design, "_parts", lambda *x: simulated.extend(x[-1]) or parts(*x))
     eager = rj.monte_carlo(ONE, 500, 48, 20, errors=True).conf_int()
     assert sorted(simulated) == list(range(20))
     assert eager.equals(rj.monte_carlo(ONE, 500, 48, 20).conf_int())
