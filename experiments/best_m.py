@@ -34,4 +34,4 @@ if __name__ == "__main__":
     parser.add_argument("--reps", type=int, default=200)
     table = rj.experiment(design, {"noise_var": [1e-5, 1e-4, 1e-3]}, parser.parse_args().reps)
     cells = table.drop(columns="replication").groupby("noise_var")
-    print(cells.mean().T.round(4).join(cells.sem().T.round(4), rsuffix=" ±"))
+    print(cells.mean().T.round(4).join(cells.sem().T.round(4).add_suffix(" ±")))

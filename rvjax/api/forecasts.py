@@ -6,10 +6,13 @@ from typing import Any
 import pandas as pd
 
 from rvjax.api.fit import Fit
+from rvjax.api.many import Fits
 from rvjax.errors import InputError
 from rvjax.execution.chunks import Spread
 from rvjax.forecasting.backtest import run_backtest
 from rvjax.forecasting.forecast import fitted_table, forecast_table
+from rvjax.forecasting.forecast_many import fitted_tables, forecast_tables
+from rvjax.forecasting.history import several
 from rvjax.forecasting.result import Evaluation
 from rvjax.models.base import AnyModel
 from rvjax.reporting.forecasts import backtest_summary
@@ -42,7 +45,7 @@ def forecast(
     level: float = 0.95,
     *,
     model: Rule = "recommended",
-    m: int | None = None,
+    m: Any = None,
     column: Any = None,
 ) -> pd.DataFrame:
     """Forecast the series on each single day after the last row of its table.
@@ -50,6 +53,7 @@ def forecast(
     Args:
         data: As in `fit`. The dates, and the columns `rq` and `ret`, are used where there are any.
             Or a `Fit`, whose model then forecasts its own series without being fitted again.
+            Or many series: a wide table, a dict as in `fit_many`, or a `Fits`.
         horizon: The number of days.
         level: The probability that a day's value falls between `lower` and `upper`.
         model: A forecaster, as in `backtest`. A model is fitted to the data first.
@@ -60,17 +64,22 @@ def forecast(
         A table by step, from 1, with `mean`, `lower` and `upper` in the data's unit; the same as
         annualised volatility, in `vol`, `vol_lower` and `vol_upper`; and `date` if the data has
         dates. Its `attrs` hold "model", "about", "used", "nobs", "last", "level", "days_a_year"
-        and "notes".
+        and "notes". For many series, `series` is the first level of the rows, and the `attrs` are
+        "model", "about", "level", "notes" and "failed", which says why a series has NaN.
     """
     if isinstance(model, Fit):
         raise InputError(
             "model= takes no Fit. rj.forecast(fit) forecasts its series, and fit.update(new_days) "
             "adds later days to it. model=fit.model fits that model again."
         )
-    if not isinstance(data, Fit):
-        return forecast_table(data, horizon, level, model, m, column)
-    if not isinstance(model, str) or (model, m, column) != ("recommended", None, None):
+    if not isinstance(data, Fit | Fits):
+        if (parts := several(data, column)) is None:
+            return forecast_table(data, horizon, level, model, m, column)
+        return forecast_tables(data, parts, horizon, level, model, m, column)
+    if not isinstance(model, str) or model != "recommended" or not (m is column is None):
         raise InputError("A Fit has its own model, m and column. Leave those out, or give data.")
+    if isinstance(data, Fits):
+        return fitted_tables(data._record, horizon, level)
     return fitted_table(data._record, horizon, level)
 
 
@@ -94,9 +103,9 @@ def backtest(
     Args:
         data: One series, as in `fit`; or many, as a wide table or a dict, as in `fit_many`.
         forecasters: Names, such as "recommended", "2ou+levy", "2ou+levy:qlike", "log-rough",
-            "log-har" and "garch"; models, which give a form to fit; or functions
-            `(past, horizon)`, which take the last `window` rows as a DataFrame and return a mean
-            for each of the next `horizon` days. A dict gives them names of your own.
+            "log-har", "garch" and, for many series, "panel"; models, which give a form to fit;
+            or functions `(past, horizon)`, which take the last `window` rows as a DataFrame and
+            return a mean for each of the next `horizon` days. A dict gives them names of your own.
         window: The number of days that each fit takes, unobserved ones included.
         refit_every: The number of days between fits. In between, only the data moves on.
         horizons: The lengths h of the targets. Day t's is the mean over days t to t + h − 1.
@@ -110,7 +119,7 @@ def backtest(
         client: A Dask client, on whose cluster the fits run.
         progress: Show a bar on a terminal or in a notebook.
     """
-    if isinstance(data, Fit):
+    if isinstance(data, Fit | Fits):
         raise InputError("A backtest fits each window anew. Give the data, and fit.model to test.")
     trials = run_backtest(
         data,

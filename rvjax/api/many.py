@@ -1,6 +1,7 @@
 """`fit_many`: one model for many series."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -9,13 +10,18 @@ from rvjax.api.fit import Fit
 from rvjax.data.wide import samples_of
 from rvjax.errors import InputError
 from rvjax.execution.chunks import Spread
-from rvjax.fitting.options import checked_options
+from rvjax.fitting.by_series import options_by_series
+from rvjax.fitting.pooled import checked_shared
 from rvjax.inference import tables
 from rvjax.inference.many import FittedMany, fit_samples
+from rvjax.inference.many_states import forecast_of_many, states_of_many
+from rvjax.inference.many_updating import updated_many
 from rvjax.models.base import AnyModel
+from rvjax.models.specs import form_of
 from rvjax.reporting.fits import fits_summary
 from rvjax.reporting.notebook import fits_html
 from rvjax.reporting.summary import Summary
+from rvjax.storage.many import save_many
 
 
 def fit_many(
@@ -23,6 +29,7 @@ def fit_many(
     spec: str | AnyModel = "2ou+levy",
     *,
     m: Any = None,
+    shared: str | Sequence[str] | None = None,
     progress: bool = True,
     client: Any = None,
     **options: Any,
@@ -34,17 +41,28 @@ def fit_many(
             a dict or a list of what `fit` takes, such as tables from `realized`, Series or arrays.
         spec: As in `fit`.
         m: The number of returns a day: one for all, a list, or a dict or Series by name.
+        shared: Parameters that are common to all series. The sum of their quasi-likelihoods is
+            maximised, and the errors allow for series that move together, date by date.
         progress: Show a bar on a terminal or in a notebook.
         client: A `dask.distributed.Client`, to work on its cluster.
-        options: Those of `fit`. `column` applies to a dict of tables.
+        options: Those of `fit`. `column` applies to a dict of tables. A value in `fixed` may be
+            one for each series, as `m` may. So may `start`, which also takes a table such as
+            `fits.params`.
     """
-    column = options.pop("column", None)
-    checked, spread = checked_options(spec, **options), Spread("Fitting", progress, client)
-    return Fits(fit_samples(checked, samples_of(data, m, column, checked.space.form), spread))
+    column, spread = options.pop("column", None), Spread("Fitting", progress, client)
+    if isinstance(start := options.get("start"), Fits):
+        options["start"] = start.params
+    samples = samples_of(data, m, column, form_of(spec))
+    given = options_by_series(spec, samples.names, **options)
+    return Fits(fit_samples(given, samples, checked_shared(shared, given.options), spread))
 
 
 class Fits:
-    """One model fitted to many series. `fits[name]` is a `Fit`. Errors come on first access."""
+    """One model fitted to many series. `fits[name]` is a `Fit`. Errors come on first access.
+
+    In the tables of `states`, `forecast` and `derived`, `series` is the first level of the rows. A
+    series that failed has NaN, and its reason is in `attrs["failed"]` and `attrs["notes"]`.
+    """
 
     def __init__(self, record: FittedMany) -> None:
         self._record = record
@@ -82,6 +100,33 @@ class Fits:
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each series, with the columns (parameter, "lower" or "upper")."""
         return tables.intervals(self._record.with_errors, level, self.keys())
+
+    def derived(self, level: float = 0.95) -> pd.DataFrame:
+        """`Fit.derived` for each series."""
+        return self._record.derived(level)
+
+    def states(
+        self, *, of: str | int = "iv", leave_one_out: bool = False, level: float | None = None
+    ) -> pd.DataFrame:
+        """`Fit.states` for each series, from its first observed day to its last."""
+        return states_of_many(self._record, of, leave_one_out, level)
+
+    def forecast(self, horizon: int = 22, level: float | None = None) -> pd.DataFrame:
+        """`Fit.forecast` for each series."""
+        return forecast_of_many(self._record, horizon, level)
+
+    def update(self, new_days: Any) -> "Fits":
+        """These fits with later days filtered, and their parameters and errors unchanged.
+
+        `new_days` is a wide table, one row of it, or a dict. A series that a wide table lacks has
+        those days unobserved.
+        """
+        record = updated_many(self._record, new_days)
+        return self if record is self._record else Fits(record)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fits, their errors and their data as one file, which `rj.load` reads."""
+        save_many(self._record, path)
 
     def summary(self) -> Summary:
         return fits_summary(self._record)

@@ -50,6 +50,12 @@ class Sample:
         """The labels from the first observed day to the table's last row."""
         return self.rv.index.append(self.after) if len(self.after) else self.rv.index
 
+    def head(self, days: int) -> "Sample":
+        """The sample as it was with only its first days."""
+        beside = {name: getattr(self, name) for name in ("ac1", "m_by_day", "ret", "rq")}
+        kept = {name: values[:days] for name, values in beside.items() if values is not None}
+        return replace(self, rv=self.rv.iloc[:days], after=self.after[:0], **kept)
+
     @property
     def may_be_negative(self) -> bool:
         return may_be_negative(self.rv.name)

@@ -7,16 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rvjax.data.counts import Counts
+from rvjax.data.members import Columns, Tables
 from rvjax.data.sample import (
     Sample,
     has_no_logarithm,
     may_be_negative,
     sample_of,
-    trimmed_sample,
-    without_zeros,
 )
-from rvjax.data.tables import as_table, days_a_year, numbers
+from rvjax.data.tables import as_table, numbers
 from rvjax.errors import InputError, checked_m
 from rvjax.models.base import AnyModel
 from rvjax.models.logmodel import LogModel
@@ -31,26 +29,22 @@ class Samples:
     series: Series
     signed: np.ndarray  # whether a row is a measure that may be negative
     unread: dict[int, str]  # why a row has no data
-    each: "Sequence[Sample] | _Columns"
+    each: Columns | Tables
 
+    @classmethod
+    def of_columns(cls, columns: Columns, unread: dict[int, str]) -> "Samples":
+        names, rv = columns.names, columns.rv
+        signed = np.zeros(len(names), bool)
+        if names.dtype.kind not in "iuf":
+            signed = np.array(list(map(may_be_negative, names)))
+        if columns.in_logs and (lost := has_no_logarithm(rv, signed[:, None])).any():
+            rv = np.where(lost, np.nan, rv)
+        return cls(names, Series(rv, columns.m), signed, unread, columns)
 
-@dataclass(frozen=True)
-class _Columns:
-    """The samples in a wide table, each made when it is asked for."""
-
-    names: pd.Index
-    index: pd.Index
-    series: Series
-    first: np.ndarray  # the row of the table on which each series begins
-    days_a_year: float
-    attrs: dict
-    in_logs: bool
-
-    def __getitem__(self, row: int) -> Sample:
-        rv = pd.Series(np.roll(self.series.rv[row], self.first[row]), self.index)
-        rv.name = self.names[row]
-        sample = trimmed_sample(rv, Counts(int(self.series.m[row])), self.days_a_year, self.attrs)
-        return without_zeros(sample) if self.in_logs else sample
+    @classmethod
+    def of_list(cls, names: pd.Index, samples: list[Sample], unread: dict[int, str]) -> "Samples":
+        signed = np.array([sample.may_be_negative for sample in samples])
+        return cls(names, joined([x.series for x in samples]), signed, unread, Tables(samples))
 
 
 def samples_of(data: Any, m: Any, column: Any, form: AnyModel) -> Samples:
@@ -81,16 +75,9 @@ def samples_of(data: Any, m: Any, column: Any, form: AnyModel) -> Samples:
                 rv[row] = numbers(values)
             except InputError as error:
                 unread[row] = str(error)
-    first = align(rv)
-    series = Series(rv, np.array(each_m(m, names), float))
-    signed = np.zeros(len(names), bool)
-    if names.dtype.kind not in "iuf":
-        signed = np.array(list(map(may_be_negative, names)))
-    in_logs = isinstance(form, LogModel)
-    columns = _Columns(names, table.index, series, first, days_a_year(table), table.attrs, in_logs)
-    if in_logs and (lost := has_no_logarithm(rv, signed[:, None])).any():
-        series = series._replace(rv=np.where(lost, np.nan, rv))
-    return Samples(names, series, signed, unread, columns)
+    counts, in_logs = np.array(each_m(m, names), float), isinstance(form, LogModel)
+    columns = Columns(names, table.index, rv, align(rv), counts, table.attrs, in_logs)
+    return Samples.of_columns(columns, unread)
 
 
 def by_name(data: Any) -> Any:
@@ -138,13 +125,20 @@ def joined(parts: Sequence[Series]) -> Series:
 def each_m(m: Any, names: pd.Index) -> list[Any]:
     if m is None or (np.ndim(m) == 0 and not isinstance(m, Mapping)):
         return [None if m is None else checked_m(m)] * len(names)
-    if isinstance(m, Mapping | pd.Series):
-        if missing := [name for name in names if name not in m]:
-            raise InputError(f"m has no value for the series {missing[0]!r}. Give one for each.")
-        m = [m[name] for name in names]
-    if len(m) != len(names):
-        raise InputError(f"m has {len(m)} values for {len(names)} series. Give one for each.")
-    return [checked_m(x, f"m of {name!r}") for name, x in zip(names, m, strict=True)]
+    pairs = zip(names, each_of("m", m, names), strict=True)
+    return [checked_m(x, f"m of {name!r}") for name, x in pairs]
+
+
+def each_of(what: str, given: Any, names: pd.Index) -> list[Any]:
+    """A value for each series: by name from a dict or a Series, and otherwise in order."""
+    cure = "Give one for each."
+    if isinstance(given, Mapping | pd.Series):
+        if missing := [name for name in names if name not in given]:
+            raise InputError(f"{what} has no value for the series {missing[0]!r}. {cure}")
+        return [given[name] for name in names]
+    if len(given) != len(names):
+        raise InputError(f"{what} has {len(given)} values for {len(names)} series. {cure}")
+    return list(given)
 
 
 def _from_mapping(data: Mapping, m: Any, column: Any, form: AnyModel) -> Samples:
@@ -159,5 +153,4 @@ def _from_mapping(data: Mapping, m: Any, column: Any, form: AnyModel) -> Samples
         except InputError as error:
             unread[row] = str(error)
             samples.append(Sample(pd.Series([np.nan], name="rv"), count or 1, 252.0))
-    signed = np.array([sample.may_be_negative for sample in samples])
-    return Samples(names, joined([sample.series for sample in samples]), signed, unread, samples)
+    return Samples.of_list(names, samples, unread)

@@ -37,6 +37,7 @@ class Optimum(NamedTuple):
     found: Maximum
     fixed: Bool[Array, " p"]
     at: Derivatives
+    panel: Any = 1.0  # how many independent series each parameter is learnt from
 
     @property
     def free(self) -> Bool[Array, " p"]:
@@ -115,21 +116,37 @@ def _noise_influence(series: Series) -> Float[Array, " days"]:
     return jnp.where(pairs > 0, own, 0)
 
 
+class Elimination(NamedTuple):
+    """For each parameter that is held, with the free ones kept at their maximum."""
+
+    scores: Any
+    curvature: Any
+    follows: Any  # a row of how far all estimates move as it moves by 1
+
+
+def elimination_of(recipe: Recipe, optimum: Optimum, influence: Influence) -> Elimination:
+    curvature = _curvature(recipe, optimum.at)
+    follows = jnp.eye(len(curvature), dtype=curvature.dtype) - times(curvature, influence.bread)
+    scores = optimum.at.scores - jnp.dot(curvature, influence.days, precision="highest")
+    return Elimination(_centred(scores, optimum.series), times(follows, curvature), follows)
+
+
 class _Released(NamedTuple):
     """Each parameter that is on a bound, as if it alone were set free."""
 
     days: Any  # its influence
     variance: Any  # that the curvature alone gives it
-    follows: Any  # a row of how far all estimates move as it moves by 1
+    follows: Any  # as in `Elimination`
 
 
 def _released(space: Space, recipe: Recipe, optimum: Optimum, influence: Influence) -> _Released:
     """The objective need not be concave at a bound. The scores then say how far it reaches."""
-    curvature, series = _curvature(recipe, optimum.at), optimum.series
-    follows = jnp.eye(len(curvature), dtype=curvature.dtype) - times(curvature, influence.bread)
-    scores = optimum.at.scores - jnp.dot(curvature, influence.days, precision="highest")
-    scores, own = _centred(scores, series), jnp.sum(follows * curvature, axis=1)
-    own = jnp.where(own > 1e-9 * jnp.abs(jnp.diag(curvature)), own, jnp.sum(scores**2, axis=1))
+    (scores, curvature, follows), series = (
+        elimination_of(recipe, optimum, influence),
+        optimum.series,
+    )
+    own, whole = jnp.diag(curvature), jnp.abs(jnp.diag(optimum.at.hessian))
+    own = jnp.where(own > 1e-9 * whole, own, jnp.sum(scores**2, axis=1))
     known = (optimum.found.side != 0) & (own > 0)
     variance = jnp.where(known, 1 / jnp.where(known, own, 1), 0)
     days, first_step = scores * variance[:, None], space.mask("noise_var")
@@ -149,7 +166,7 @@ def _allowing_for_persistence(
     # In logarithms RV's error does not grow with IV, and so no scores are persistent.
     slowest = spans.max() if space.in_logs else spans.min()
     spectrum = longrun.spectrum_of(days, series.seen, slowest, batched)
-    variance, df = persistence.variances_and_df(space, spectrum, spans, count)
+    variance, df = persistence.variances_and_df(space, spectrum, spans * optimum.panel, count)
     cov = longrun.covariance_with(spectrum, jnp.where(found.side == 0, variance, 0))
     estimated = optimum.free & ~about.unknown
     df = persistence.within_separation(space, found.params, cov * estimated, df)

@@ -36,7 +36,7 @@ def padded(tree: Tree, rows: int) -> Tree:
     return jax.tree.map(grown, tree)
 
 
-def lengthened(array: np.ndarray, rows: int, days: int, fill: float = np.nan) -> np.ndarray:
+def lengthened(array: np.ndarray, rows: int, days: int, fill: Any = np.nan) -> np.ndarray:
     """The array with `fill` up to `days`, and its first row repeated up to `rows`."""
     full, kept = np.empty((rows, days)), min(days, array.shape[1])
     full[: len(array), :kept], full[:, kept:] = array[:, :kept], fill
@@ -44,7 +44,7 @@ def lengthened(array: np.ndarray, rows: int, days: int, fill: float = np.nan) ->
     return full
 
 
-def for_filter(series: Series, days: int, m: float) -> Series:
+def for_filter(series: Series, days: int, m: Any) -> Series:
     """The rows with unobserved days of this m up to `days`. No filter takes `ac1`."""
     size = len(series.rv), days
     columns = jax.tree.map(lambda x: lengthened(x, *size), series._replace(m=None, ac1=None))

@@ -87,6 +87,13 @@ def replicated_together(size: int, load: Load) -> int:
     return _share(load, _power_of_two(load.hardware.memory / 8 / max(size, 1), _MOST_ROWS))
 
 
+def pass_shape(form: AnyModel, length: int, load: Load) -> Shape:
+    """For one pass of a filter over many series. Dense algebra takes them one at a time."""
+    return (
+        shape_for(form, Kalman(False), length, load) if is_markov(form) else Shape(length, 1, 1, 1)
+    )
+
+
 def filter_length(model: AnyModel, days: int) -> int:
     """The length to which a series is padded for one pass of a filter or a smoother."""
     return min(1 << days.bit_length(), MAX_DAYS) if is_markov(model) else days

@@ -17,7 +17,7 @@ from rvjax.fitting.options import Options
 from rvjax.models.series import Series
 
 
-class _Chunk(NamedTuple):
+class Chunk(NamedTuple):
     rows: np.ndarray
     job: Job
     series: Series
@@ -39,18 +39,18 @@ def fit_rows(
     *,
     many: bool = True,
     errors: bool = False,
-    starts: np.ndarray | None = None,
+    values: np.ndarray | None = None,
 ) -> Solution:
     """The solutions for a batch, in which only these rows are fitted. None of them has a fault.
 
     Args:
         spread: How to spread the chunks over cores or a cluster. Without it they run right here.
         many: Whether the program should be one for batches.
-        starts: Each series' own start, as a row of parameters.
+        values: Each series' own fixed values and start, as in `Job.fit`.
     """
     solution = failed(options, len(series.rv), errors)
     work = partial(_fit, errors)
-    for some, part in _run(work, _chunks(options, series, rows, starts, many, spread), spread):
+    for some, part in _run(work, chunks_of(options, series, rows, values, many, spread), spread):
         put(solution, some, part)
     return solution
 
@@ -58,34 +58,34 @@ def fit_rows(
 def with_errors(options: Options, series: Series, solution: Solution, spread: Spread) -> Solution:
     found = solution.maximum
     about = Uncertainty.none(*found.params.shape)
-    chunks = _chunks(options, series, np.flatnonzero(found.converged), found, True, spread)
+    chunks = chunks_of(options, series, np.flatnonzero(found.converged), found, True, spread)
     for some, part in _run(_uncertainty, chunks, spread):
         put(about, some, part)
     return Solution(solution.space, found, about)
 
 
-def _fit(errors: bool, _: np.ndarray, job: Job, series: Series, starts: Any) -> Solution:
-    return job.fit(series, len(series.rv), errors=errors, starts=starts)
+def _fit(errors: bool, _: np.ndarray, job: Job, series: Series, values: Any) -> Solution:
+    return job.fit(series, len(series.rv), errors=errors, values=values)
 
 
 def _uncertainty(_: np.ndarray, job: Job, series: Series, found: Maximum) -> Uncertainty:
     return job.uncertainty(series, found)
 
 
-def _run(work: Callable[..., Any], chunks: list[_Chunk], spread: Spread | None) -> Iterable[tuple]:
+def _run(work: Callable[..., Any], chunks: list[Chunk], spread: Spread | None) -> Iterable[tuple]:
     if spread is None:
         return ((chunk.rows, work(*chunk)) for chunk in chunks)
     return map_chunks(work, chunks, spread)
 
 
-def _chunks(
+def chunks_of(
     options: Options,
     series: Series,
     rows: np.ndarray,
     beside: Any,
     many: bool,
     spread: Spread | None,
-) -> list[_Chunk]:
+) -> list[Chunk]:
     """The rows in chunks, each of series that share a compiled program."""
     extent, groups = take(Extent.of(series), rows), {}
     codes = 4 * extent.length + 2 * extent.regular + extent.m_varies
@@ -111,5 +111,5 @@ def _chunks(
             if evenly
             else np.split(own, range(most, len(own), most))
         )
-        chunks += [_Chunk(some, job, *take((series, beside), some)) for some in parts]
+        chunks += [Chunk(some, job, *take((series, beside), some)) for some in parts]
     return chunks

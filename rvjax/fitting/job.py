@@ -11,6 +11,7 @@ from rvjax.engine.covariance import Influence, Recipe, influence_of
 from rvjax.engine.derivatives import Derivatives
 from rvjax.engine.estimator import Estimator
 from rvjax.engine.problem import Given
+from rvjax.engine.profile import Profile, profiles
 from rvjax.engine.solution import Maximum, Solution, Uncertainty
 from rvjax.engine.starts import most_starts
 from rvjax.execution.programs import fetch, program
@@ -27,6 +28,7 @@ from rvjax.optimise.queue import Starts
 _explore = program(static=1, small_effort=1)(estimator.explore)
 _maximise = program(static=1, small_effort=1)(estimator.maximise)
 _uncertainty = program(static=4)(estimator.uncertainty)
+_profiles = program(static=4)(profiles)
 _derivatives = program(static=2, small_effort=1)(estimator.derivatives)
 
 
@@ -65,13 +67,18 @@ class Job:
         return cls(options, shape, m_by_day, Estimator(options.space, objective, search))
 
     def fit(
-        self, series: Series, count: int, *, errors: bool = False, starts: np.ndarray | None = None
+        self, series: Series, count: int, *, errors: bool = False, values: np.ndarray | None = None
     ) -> Solution:
-        """The solutions for the first `count` rows. `starts` has a row of parameters for each."""
+        """The solutions for the first `count` rows.
+
+        `values` has a row of parameters for each: the fixed ones, and a start or else NaN.
+        """
         series, given = self.inputs(series)
-        if starts is not None:
-            values = np.where(given.fixed, given.values, padded(starts, self.shape.rows))
-            given = given._replace(values=values, has_start=np.isfinite(values).all(axis=1))
+        if values is not None:
+            known = np.isfinite(values := padded(values, self.shape.rows))
+            given = given._replace(
+                values=np.where(known, values, given.values), has_start=known.all(axis=1)
+            )
         self._prepare_fit(series, given)
         if errors:
             failed = Maximum.failed(*given.values.shape)
@@ -82,11 +89,19 @@ class Job:
         return take(fetch(Solution(self.options.space, found, about)), slice(count))
 
     def uncertainty(self, series: Series, found: Maximum) -> Uncertainty:
-        count, whole = len(found.params), padded(found, self.shape.rows)
-        whole = whole._replace(converged=whole.converged & (np.arange(self.shape.rows) < count))
-        return take(
-            _uncertainty.fetched(*self._error_options, *self.inputs(series), whole), slice(count)
-        )
+        about = _uncertainty.fetched(*self._error_options, *self.inputs(series), self._all(found))
+        return take(about, slice(len(found.params)))
+
+    def profiles(self, shared: tuple[int, ...], series: Series, found: Maximum) -> Profile:
+        """For the parameters at these places, which the options fix."""
+        static = self.estimator.objective, self.options.space, shared, self.shape.lanes
+        about = _profiles.fetched(*static, *self.inputs(series), self._all(found))
+        return take(about, slice(len(found.params)))
+
+    def _all(self, found: Maximum) -> Maximum:
+        """With rows of padding, which have not converged."""
+        whole, rows = padded(found, self.shape.rows), np.arange(self.shape.rows)
+        return whole._replace(converged=whole.converged & (rows < len(found.params)))
 
     def derivatives(self, series: Series, found: Maximum) -> Derivatives:
         """For a single row, by the parameters of the series over its mean."""

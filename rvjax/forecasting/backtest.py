@@ -13,7 +13,7 @@ from rvjax.data.wide import each_m
 from rvjax.errors import InputError, one_of, whole_number
 from rvjax.execution.chunks import Spread, map_chunks
 from rvjax.forecasting.forecast import MAX_HORIZON
-from rvjax.forecasting.history import History, history_of, several
+from rvjax.forecasting.history import History, history_of, several, with_others
 from rvjax.forecasting.names import check_needs, forecaster_of, label_of
 from rvjax.forecasting.proxies import proxy_for
 from rvjax.forecasting.result import Trials
@@ -71,6 +71,8 @@ def run_backtest(
         history.window(max(lengths), with_table)._replace(expanding=bool(expanding))
         for history in histories.values()
     ]
+    if any(rule.takes_others for rule in rules.values()):
+        wholes = with_others(list(histories.values()), wholes, data)
     cuts = [
         (i, 0 if expanding else day - window, day, min(day + step, len(whole.rv)))
         for i, whole in enumerate(wholes)
@@ -163,6 +165,8 @@ def _run(
     chunks = []
     if not rule.is_users:
         wholes = [whole._replace(table=None) for whole in wholes]
+    if not rule.takes_others:
+        wholes = [whole._replace(others=None) for whole in wholes]
     for first in range(0, len(cuts), rule.batch):
         some = cuts[first : first + rule.batch]
         chunks.append((first + np.arange(len(some)), some, {i: wholes[i] for i, *_ in some}))

@@ -14,7 +14,7 @@ from rvjax.forecasting.intervals import CALIBRATION_DAYS, interval_factors
 from rvjax.forecasting.names import check_needs, forecaster_of, label_of
 from rvjax.forecasting.rules.specs import fitted_forecasts
 from rvjax.forecasting.running import run_windows, usable_days, without_sparse
-from rvjax.forecasting.windows import Forecaster
+from rvjax.forecasting.windows import Forecaster, Forecasts, Span, Window
 from rvjax.inference.fitted import Fitted
 
 MAX_HORIZON = 1000
@@ -44,21 +44,44 @@ def fitted_table(fit: Fitted, horizon: int, level: float) -> pd.DataFrame:
 def _table(
     model: str, forecaster: Forecaster, history: History, horizon: int, level: float
 ) -> pd.DataFrame:
-    sample, passed = history.sample, len(history.sample.after)
+    window = window_for(model, forecaster, history, horizon)
+    [found] = run_windows(forecaster, [window], steps_of(history, horizon))
+    return table_from(model, forecaster, history, window, found, level)
+
+
+def steps_of(history: History, horizon: int) -> list[Span]:
+    """Each day after the last value: those that passed unobserved, and then those to forecast."""
+    return [(k, k + 1) for k in range(len(history.sample.after) + horizon)]
+
+
+def window_for(model: str, forecaster: Forecaster, history: History, horizon: int) -> Window:
+    """All of the days, with forecasts from the later ones, whose errors give the intervals."""
+    passed = len(history.sample.after)
     if passed > MAX_HORIZON:
         raise InputError(
             f"The last value is {day_name(history.rv.index, -1)}, and {passed:,} empty rows follow "
             "it. Remove them for a forecast of the days after that value."
         )
-    dates, first = following_dates(sample, horizon), len(history.rv) - CALIBRATION_DAYS
+    first = len(history.rv) - CALIBRATION_DAYS
     window = history.window(horizon, forecaster.is_users)._replace(first=max(first, _WARM_UP))
     if (usable := usable_days(forecaster, window)) < forecaster.least_days:
         raise InputError(
             f"The series is too short: it has {usable} usable days, and {model} needs at least "
             f"{forecaster.least_days}. Give more days, or choose another model."
         )
-    spans = [(k, k + 1) for k in range(passed + horizon)]
-    [(values, trouble)] = run_windows(forecaster, [window], spans)
+    return window
+
+
+def table_from(
+    model: str,
+    forecaster: Forecaster,
+    history: History,
+    window: Window,
+    found: Forecasts,
+    level: float,
+) -> pd.DataFrame:
+    (values, trouble), sample, passed = found, history.sample, len(history.sample.after)
+    dates = following_dates(sample, horizon := values.shape[1] - passed)
     if np.isnan(values[-1]).any():
         raise InputError(f"The fit of {model} {trouble}. Give more days, or a shorter horizon.")
     factors, notes = interval_factors(window.rv[window.first :], values[:-1], level)

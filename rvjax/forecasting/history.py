@@ -1,6 +1,6 @@
 """A user's daily data, as the series that forecasters take."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +10,14 @@ import pandas as pd
 from rvjax.data.calendar import following_dates
 from rvjax.data.conditions import check_column
 from rvjax.data.counts import own_counts
+from rvjax.data.members import aligned
 from rvjax.data.sample import Sample, sample_of
 from rvjax.data.tables import as_table, dates_of, day_name, numbers
 from rvjax.data.wide import by_name
 from rvjax.errors import InputError
 from rvjax.fitting.faults import fault_of
 from rvjax.fitting.options import checked_options
+from rvjax.forecasting.rules.others import Panel
 from rvjax.forecasting.windows import COMPANIONS, Window
 
 
@@ -80,6 +82,24 @@ def history_of(data: Any, m: Any = None, column: Any = None) -> History:
             "take them as unobserved, and so forecast a day on which the price moves."
         )
     return History(sample, extras, sample.m if knows_m else None, tuple(notes), table)
+
+
+def with_others(histories: Sequence[History], windows: Sequence[Window], data: Any) -> list[Window]:
+    """Each series' whole window, with what the others say of it. `data` is what they came from."""
+    if len(histories) < 2:
+        return list(windows)
+    indexes = [history.rv.index for history in histories]
+    if not isinstance(by_name(data), Mapping) and windows[0].dates is None:
+        rows = as_table(data).index  # those of one table are aligned, whatever their labels
+        indexes = (
+            indexes if rows.has_duplicates else [pd.Index(rows.get_indexer(x)) for x in indexes]
+        )
+    days = [index.to_numpy() for index in aligned(indexes)]
+    panel, found = Panel(days, [window.rv for window in windows]), []
+    for row, window in enumerate(windows):
+        following = days[row][-1] + 1 if window.dates is None else window.dates[len(window.rv)]
+        found.append(window._replace(others=panel.signals(row, following.astype(int))))
+    return found
 
 
 def several(data: Any, column: Any) -> dict[Any, Any] | None:

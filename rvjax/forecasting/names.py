@@ -32,6 +32,13 @@ _RULES = {
         uses=("rq", "ret", "dates"),
         least_days=20,
     ),
+    "panel": _rule(
+        recommended,
+        "the recommended rule, with the other series' surprises and levels",
+        uses=("rq", "ret", "dates"),
+        least_days=20,
+        takes_others=True,
+    ),
     "har": _rule(har.har, "HAR"),
     "log-har": _rule(har.log_har, "HAR in logarithms"),
     "harq": _rule(har.harq, "HARQ", needs=("rq",)),

@@ -29,6 +29,7 @@ class Window(NamedTuple):
     place: tuple[int, int] = (0, 0)  # in a backtest: the series' number, and the day of the refit
     table: Any = None  # the user's own rows for these days, for a user's function
     expanding: bool = True  # whether that sees all earlier rows, or only the last `train`
+    others: np.ndarray | None = None  # a row of other series' signals for each day, and one more
 
     @property
     def origins(self) -> np.ndarray:
@@ -51,6 +52,7 @@ class Window(NamedTuple):
             m_by_day=None if self.m_by_day is None else self.m_by_day[days],
             place=(series, train),
             table=None if self.table is None else self.table.iloc[days],
+            others=None if self.others is None else self.others[start:stop],
         )
 
     def series(self, days: int, conditions: Sequence[str]) -> Series:
@@ -79,6 +81,7 @@ class Forecaster:
     batch: int = 64
     has_leverage: bool = False  # whether it fits the effect of a return's sign, in logarithms
     is_users: bool = False  # whether it is a user's function, which takes the table
+    takes_others: bool = False  # whether the other series of a panel help it
 
 
 def one_by_one(

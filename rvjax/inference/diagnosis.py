@@ -263,7 +263,7 @@ def _deciding_days(fit: Fitted) -> Iterator[str]:
     """Days that give three quarters of an estimate's variance, and move it by a third."""
     rv, params = fit.sample.rv, fit.solution.maximum.params
     cases = []
-    for i in np.flatnonzero(np.isfinite(fit.uncertainty.std_err)):
+    for i in np.flatnonzero(np.isfinite(fit.uncertainty.std_err) & fit.influence.days.any(axis=1)):
         each = fit.influence.days[i]
         top = np.argsort(-np.abs(each))[:_HANDFUL]
         share = each[top] @ each[top] / (each @ each)

@@ -85,7 +85,7 @@ def _joint_table(fit: Fitted, rv: np.ndarray, ret: np.ndarray, level: float) -> 
     """The model's parameters have the fit's kind of errors, and μ and β those of the regression."""
     series = fit.sample.series._replace(rv=rv, ret=ret)
     job, series = _joint_job(fit, series), as_row(series)
-    solution = job.fit(series, 1, starts=np.array([[*fit.params, np.nanmean(ret), 0]]))
+    solution = job.fit(series, 1, values=np.array([[*fit.params, np.nanmean(ret), 0]]))
     if not solution.converged.all():
         raise InputError(
             "The joint search did not converge. Start from the fit of a smaller model, or use "

@@ -20,11 +20,23 @@ from rvjax.models.likelihood import loglik
 
 def updated(fit: Fitted, new_days: Any) -> Fitted:
     """The fit with these days after its own. Dated days that it already has may be given again."""
-    model, old, in_logs = fit.model, fit.sample, fit.options.space.in_logs
+    model, sample = fit.model, continued(fit.sample, new_days, fit.options.space.in_logs)
+    if sample is fit.sample:
+        return fit
+    series = for_one_pass(model, sample, len(sample.rv))
+    with own_settings():
+        value = np.asarray(loglik(model, series.rv, series.m, ret=series.ret, rq=series.rq))
+    maximum = fit.solution.maximum._replace(loglik=value, rival_loglik=np.array(np.nan))
+    solution = replace(fit.solution, maximum=maximum)
+    return Fitted(fit.options, sample, solution, source=fit.source or fit)
+
+
+def continued(old: Sample, new_days: Any, in_logs: bool) -> Sample:
+    """The sample with these days after its own, or itself if none is new."""
     table = as_table([new_days] if np.isscalar(new_days) else new_days)
     new = _after(old, _new_days(table, old), in_logs)
     if new.empty:
-        return fit
+        return old
     bad = np.isinf(new["rv"]) | ((new["rv"] < 0) & (not old.may_be_negative))
     if bad.any():
         day = int(bad.argmax())
@@ -33,13 +45,7 @@ def updated(fit: Fitted, new_days: Any) -> Fitted:
             "and mark missing days with NaN."
         )
     sample = _extended(old, new)
-    sample = _with_conditions_judged(without_zeros(sample), old) if in_logs else sample
-    series = for_one_pass(model, sample, len(sample.rv))
-    with own_settings():
-        value = np.asarray(loglik(model, series.rv, series.m, ret=series.ret, rq=series.rq))
-    maximum = fit.solution.maximum._replace(loglik=value, rival_loglik=np.array(np.nan))
-    solution = replace(fit.solution, maximum=maximum)
-    return Fitted(fit.options, sample, solution, source=fit.source or fit)
+    return _with_conditions_judged(without_zeros(sample), old) if in_logs else sample
 
 
 def _new_days(table: pd.DataFrame, old: Sample) -> pd.DataFrame:
@@ -83,12 +89,12 @@ def _extended(old: Sample, new: pd.DataFrame) -> Sample:
     rv = rv.mask(short)
     known = set(oddities(old.rv, old.days_a_year))
     notes += [note for note in oddities(rv, old.days_a_year) if note not in known]
-    notes += _other_size(old.rv, new["rv"]) + lasting_stale_notes(rv, later)
+    notes += other_size(old.rv, new["rv"]) + lasting_stale_notes(rv, later)
     return replace(
         old,
         rv=rv,
         ac1=None if old.ac1 is None else np.append(old.ac1, [np.nan] * (len(rv) - len(old.rv))),
-        notes=(*notes, *_skipped(old, before.index, new.index)),
+        notes=(*notes, *skipped(old, before.index, new.index)),
         trimmed=old.trimmed - len(old.after) + len(later),
         m_by_day=m if (m != old.m).any() else None,
         after=later,
@@ -113,7 +119,7 @@ def _conditions(sample: Sample) -> list[str]:
     return [name for name in ("ret", "rq") if getattr(sample, name) is not None]
 
 
-def _other_size(old: pd.Series, new: Any) -> list[str]:
+def other_size(old: Any, new: Any) -> list[str]:
     before, after = (np.asarray(rv[rv > 0]) for rv in (old, new))
     if len(after) < 3 or 0.01 < (ratio := np.median(after) / np.median(before[-20:])) < 100:
         return []
@@ -147,7 +153,7 @@ def _after(old: Sample, new: pd.DataFrame, in_logs: bool) -> pd.DataFrame:
     return (new.set_axis(new_dates) if index.dtype.kind == "M" else new).loc[~known]
 
 
-def _skipped(old: Sample, before: pd.Index, new: pd.Index) -> list[str]:
+def skipped(old: Sample, before: pd.Index, new: pd.Index) -> list[str]:
     """A note if more days lie between the two than a holiday explains."""
     dates, new_dates = dates_of(before), dates_of(new)
     if dates is None or new_dates is None or old.days_a_year < 100:

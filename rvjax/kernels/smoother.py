@@ -1,6 +1,9 @@
 """Linear estimates of a signal inside the series, from the Kalman filter and a backward pass."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from operator import mul
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +13,8 @@ from jaxtyping import Array, Float
 from rvjax.kernels import riccati
 from rvjax.kernels.arrays import as_floats, compiled
 from rvjax.kernels.kalman import as_arrays
-from rvjax.kernels.loops import long_scan
+from rvjax.kernels.loops import as_one_kernel, long_scan
+from rvjax.kernels.riccati import Vector, outer
 
 
 class States(NamedTuple):
@@ -67,32 +71,71 @@ def smooth_signal(
 ) -> States:
     scale, c = jax.lax.stop_gradient(jnp.sqrt(gamma0.max())), signal.states
     y, (a, gamma0, signal) = y / scale, jax.tree.map(lambda x: x / scale**2, (a, gamma0, signal))
+    inputs = jnp.broadcast_arrays(y, gamma0, signal.variance, signal.with_today)
+    system = _System(*map(riccati.blocks, (phi, a, c, signal.with_tomorrow)))
 
-    def forward(state: tuple, today: tuple) -> tuple[tuple, tuple]:
+    def run(loop: Callable[..., Any], days: Any) -> Any:
+        if len(phi) > riccati.FEW_STATES:
+            return loop(system, days)
+        return as_one_kernel(loop, system, days, turns=len(y))
+
+    (predicted, P, filtered, F), days = run(_forward, inputs)
+    gain, mse_gain = run(partial(_backward, leave_one_out), days)
+    return States(predicted, P, filtered, F, filtered + gain, F - mse_gain).moved(scale, 0)
+
+
+class _System(NamedTuple):
+    phi: Vector
+    a: Vector
+    c: Vector  # the signal's states
+    with_tomorrow: Vector
+
+
+def _dot(p: Vector, q: Vector) -> Array:
+    return riccati.total(map(mul, p, q))
+
+
+def _times(S: riccati.Symmetric, vector: Vector) -> Vector:
+    return [_dot(riccati.row(S, i), vector) for i in range(len(S))]
+
+
+def _forward(system: _System, inputs: tuple) -> tuple[tuple, tuple]:
+    """Each day's predicted and filtered estimates, and what the backward pass needs of it."""
+    phi, a, c, with_tomorrow = system
+    J = range(len(phi))
+
+    def step(state: tuple, today: tuple) -> tuple[tuple, tuple]:
         (x, S), (y, gamma0, var, cov) = state, today
-        day = riccati.observe([phi], [a], gamma0, x, S, y)
-        e, _, w, [u], [S1] = day
-        Sc = (S[0][0] * c).sum(-1)
-        predicted, P, g = (c * x[0]).sum(), var - (c * Sc).sum(), cov - (c * S1).sum()
-        h = signal.with_tomorrow - phi * Sc - u * g * w
+        e, _, w, u, S1 = day = riccati.observe(phi, a, gamma0, x, S, y)
+        Sc, k = _times(S, c), [u[i] * w for i in J]
+        predicted, P, g = _dot(c, x), var - _dot(c, Sc), cov - _dot(c, S1)
+        h = [with_tomorrow[i] - phi[i] * Sc[i] - k[i] * g for i in J]
         estimates = (predicted, P, predicted + g * e * w, P - g * g * w)
-        return riccati.advance([phi], x, S, day), (estimates, (e, w, u * w, g, h))
+        return riccati.advance(phi, x, S, day), (estimates, (e, w, k, g, h))
 
-    def backward(state: tuple, today: tuple) -> tuple[tuple, tuple]:
+    return long_scan(step, riccati.start(phi), inputs)[1]
+
+
+def _backward(leave_one_out: bool, system: _System, days: tuple) -> tuple[Array, Array]:
+    """What the later days add to each filtered estimate, and take from its mean square error."""
+    phi, J = system.phi, range(len(system.phi))
+
+    def step(state: tuple, today: tuple) -> tuple[tuple, tuple]:
         (r, N), (e, w, k, g, h) = state, today
-        Nk = (N * k).sum(-1)
-        surprise, precision = e * w - (k * r).sum(), w + (k * Nk).sum()
-        gain, mse_gain = (h * r).sum(), (h[:, None] * N * h).sum()
+        Nk = _times(N, k)
+        surprise, precision = e * w - _dot(k, r), w + _dot(k, Nk)
+        gain, mse_gain = _dot(h, r), _dot(h, _times(N, h))
         if leave_one_out:  # take out what the day's own observation added to the other days'
-            weight = g * w - (h * Nk).sum()
+            weight = g * w - _dot(h, Nk)
             share = weight / jnp.where(w > 0, precision, 1)
             gain, mse_gain = gain - share * surprise, mse_gain - share * weight
         # r ← 1e/f + L'r and N ← 11'/f + L'NL, with L = diag(φ) − k1'
-        N = phi[:, None] * N * phi - (phi * Nk)[:, None] - phi * Nk + precision
-        return (phi * r + surprise, N), (gain, mse_gain)
+        pull = [phi[i] * Nk[i] for i in J]
+        down = [x[:, None] if x.ndim else x for x in pull]
+        N = [
+            [outer(phi[i], phi[j]) * N[i][j] - down[i] - pull[j] + precision for j in J[: i + 1]]
+            for i in J
+        ]
+        return ([phi[i] * r[i] + surprise for i in J], N), (gain, mse_gain)
 
-    [zeros], [[square_zeros]] = first = riccati.start([phi])
-    inputs = jnp.broadcast_arrays(y, gamma0, signal.variance, signal.with_today)
-    (predicted, P, filtered, F), days = long_scan(forward, first, inputs)[1]
-    gain, mse_gain = long_scan(backward, (zeros, square_zeros), days, reverse=True)[1]
-    return States(predicted, P, filtered, F, filtered + gain, F - mse_gain).moved(scale, 0)
+    return long_scan(step, riccati.start(phi), days, reverse=True)[1]

@@ -88,8 +88,11 @@ def fits_summary(fits: FittedMany) -> Summary:
         "Estimates": pd.concat([fits.params, fits.loglik, fits.nobs, fits.status], axis=1),
         "Standard errors": fits.std_err,
     }
-    notes = tuple(f"{name}: {note}" for name, notes in fits.notes.items() for note in notes)
+    own = ((name, note) for name, notes in fits.notes.items() for note in notes)
+    notes = *fits.common_notes, *(f"{name}: {x}" for name, x in own if x not in fits.common_notes)
     facts = {"Status": status_counts(fits.status), "Errors": _COVARIANCES[fits.options.cov]}
+    if fits.shared:
+        facts["Shared"] = ", ".join(fits.shared)
     return Summary(
         f"The model {fits.options.spec} on {len(fits.status):,} series", facts, tables, notes
     )

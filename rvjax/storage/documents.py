@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from rvjax.engine.solution import Maximum
+from rvjax.engine.solution import Maximum, Solution, Uncertainty
 from rvjax.errors import InputError, one_of
-from rvjax.fitting.options import OBJECTIVES, UserFunction
+from rvjax.fitting.options import OBJECTIVES, Options, UserFunction
 from rvjax.models.base import AnyModel
 from rvjax.models.factor import Factor
 from rvjax.models.logmodel import LogModel
 from rvjax.models.model import Model, Noise
+from rvjax.models.space import Space
 from rvjax.models.specs import FACTORS
 
 
@@ -90,6 +91,10 @@ def read_document(path: str | os.PathLike[str], kind: str, newest: int) -> dict[
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
     except (ValueError, RecursionError):
         raise InputError(f"{path} is not a saved {kind}, or is damaged: it is not JSON.") from None
+    return checked_document(document, path, kind, newest)
+
+
+def checked_document(document: Any, path: Any, kind: str, newest: int) -> dict[str, Any]:
     if not isinstance(document, dict) or document.get("format") != kind:
         raise InputError(f"{path} is not a saved {kind}. Give a file that rvjax saved.")
     if document.get("version") not in range(1, newest + 1):
@@ -98,6 +103,50 @@ def read_document(path: str | os.PathLike[str], kind: str, newest: int) -> dict[
             f"versions up to {newest}. Upgrade rvjax."
         )
     return document
+
+
+def as_json(document: dict[str, Any]) -> str:
+    try:
+        return json.dumps(document, allow_nan=False)
+    except TypeError as error:
+        raise InputError(
+            f"A factor's static fields must be plain data to be saved: {error}"
+        ) from None
+
+
+def options_record(options: Options) -> dict[str, Any]:
+    """The keys of a fit's document that say what was fitted, and how."""
+    return {
+        "spec": options.spec,
+        "form": form_record(options.space.form),
+        "names": options.names,
+        "options": {
+            "fixed": options.fixed,
+            "method": options.method,
+            "cov": options.cov,
+            "lags": options.lags,
+            "objective": str(options.objective),
+            "dtype": options.dtype,
+        },
+    }
+
+
+def options_from(document: dict[str, Any], values: Any, factors: Sequence[type[Factor]]) -> Options:
+    """The inverse of `options_record`. `values` are any that the parameters may have."""
+    names, chosen = document["names"], document["options"]
+    params = dict(zip(names, values, strict=True))
+    space = Space.of(model_from_record(document["form"], params, factors))
+    if space.names != names:
+        raise InputError(f"The fit has the parameters {names}, but its factors now have others.")
+    return Options(
+        space,
+        fixed=chosen["fixed"],
+        method=chosen["method"],
+        cov=chosen["cov"],
+        lags=chosen["lags"],
+        objective=objective_from(chosen["objective"]),
+        dtype=chosen["dtype"],
+    )
 
 
 def objective_from(stored: str) -> str | UserFunction:
@@ -130,4 +179,29 @@ def maximum_from(record: Mapping[str, Any], *shape: int) -> Maximum:
         flat=shaped(record["flat"], bool, shape),
         rival_params=shaped(record["rival_params"], float, shape),
         rival_loglik=shaped(record["rival_loglik"], float, shape[:-1]),
+    )
+
+
+def uncertainty_record(solution: Solution) -> dict[str, np.ndarray]:
+    """The arrays of a solution's errors under their stored keys."""
+    about = solution.uncertainty
+    assert about is not None
+    return {
+        "cov": about.cov,
+        "unknown": about.unknown,
+        "dof": about.df,
+        "bias": about.bias,
+        "slack": about.slack,
+        "straight": np.array(solution.space.straight),
+    }
+
+
+def uncertainty_from(record: Mapping[str, Any], *shape: int) -> Uncertainty:
+    """The inverse of `uncertainty_record`, for parameters of this shape."""
+    return Uncertainty(
+        cov=shaped(record["cov"], float, (*shape, shape[-1])),
+        unknown=shaped(record["unknown"], bool, shape),
+        df=shaped(record["dof"], float, shape),
+        bias=shaped(record["bias"], float, shape),
+        slack=shaped(record["slack"], float, shape),
     )

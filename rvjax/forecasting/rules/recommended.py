@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from rvjax.forecasting.rules import others
 from rvjax.forecasting.rules.signals import signals_of
 from rvjax.forecasting.windows import Span, Window, reach, span_means
 
@@ -27,7 +28,7 @@ COMMON_SLOPES = {
 }
 _FORGOTTEN = 256
 _SPREAD = 0.055  # the prior standard deviation of a slope
-_SPREADS = {"leverage": 0.1, "trend": 0.2}
+_SPREADS = {"leverage": 0.1, "trend": 0.2} | dict.fromkeys(others.NAMES, 0.1)
 _OWN_SPREAD, _OWN_WEIGHT = 0.5, 0.3  # of the regression without the common slopes
 _HALF_LIFE = 1500  # of a fitted day's weight
 _CAP = 3.0  # on an error's part in the mean, in standard deviations

@@ -40,7 +40,7 @@ def rolling_estimates(options: Options, windows: Sequence[Window], many: bool) -
 
     def climb(some: np.ndarray, starts: np.ndarray) -> Maximum:
         local = replace(options, global_search=False)
-        return fit_rows(local, series, rows[some], many=many, starts=starts).maximum
+        return fit_rows(local, series, rows[some], many=many, values=starts).maximum
 
     def keep(some: np.ndarray, others: Maximum) -> None:
         put(found, some, take(others, some))

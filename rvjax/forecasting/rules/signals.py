@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from rvjax.forecasting.rules import others
 from rvjax.forecasting.rules.seasons import seasonal_effects
 from rvjax.forecasting.windows import Window, before_each_day, decayed
 
@@ -53,7 +54,11 @@ def signals_of(window: Window, ahead: int) -> Signals:
         columns["leverage"] = decayed(shock, 0.6, 0)
         columns["trend"] = np.abs(decayed(shock, 0.8, 0))
     x = np.column_stack(list(columns.values()))
-    return Signals(level, y, before_each_day(x - x[:fitted].mean(axis=0), seen), list(columns))
+    x, names = before_each_day(x - x[:fitted].mean(axis=0), seen), list(columns)
+    if window.others is not None and window.others.any():
+        centre = window.others[: window.train].mean(axis=0)
+        x, names = np.hstack([x, window.others - centre]), [*names, *others.NAMES]
+    return Signals(level, y, x, names)
 
 
 def _mean(values: np.ndarray, decay: float, fitted: int) -> np.ndarray:

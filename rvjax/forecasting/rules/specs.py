@@ -56,12 +56,16 @@ def spec_forecasts(
 
 
 def fitted_forecasts(
-    space: Space, params: np.ndarray, windows: Sequence[Window], spans: Sequence[Span]
+    space: Space,
+    params: np.ndarray,
+    windows: Sequence[Window],
+    spans: Sequence[Span],
+    many: bool = False,
 ) -> list[Forecasts]:
-    """From the parameters of a finished fit."""
+    """From the parameters of a finished fit, or from a row of them for each window."""
     check_length(space, max(len(window.rv) for window in windows))
-    rows = np.tile(params, (len(windows), 1))
-    return list(map(Forecasts, model_forecasts(space, rows, windows, spans)))
+    rows = np.broadcast_to(params, (len(windows), params.shape[-1]))
+    return list(map(Forecasts, model_forecasts(space, rows, windows, spans, many=many)))
 
 
 def _for_logs(options: Options, window: Window) -> tuple[Window, str]:
