@@ -65,8 +65,8 @@ if __name__ == "__main__":
     parser.add_argument("table", choices=["coverage", "indices"])
     parser.add_argument("--specs", nargs="+", choices=TRUTHS, default=list(TRUTHS))
     parser.add_argument("--days", nargs="+", type=int, default=[1000, 250])
-    parser.add_argument("--reps", type=int, default=400)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--reps", type=int, default=150)
+    parser.add_argument("--seed", type=int, default=101)
     args = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     if args.table == "indices":

@@ -1,4 +1,4 @@
-"""One series as a page: what is computed for it, and what is said where that cannot be."""
+"""One series or many as a page: what is computed, and what is said where that cannot be."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -17,8 +17,9 @@ from rvjax.forecasting.forecast import fitted_table
 from rvjax.inference.comparison import shared_sample
 from rvjax.inference.diagnosis import notes_of
 from rvjax.inference.fitted import Fitted, fit_sample
-from rvjax.reporting import sections
-from rvjax.reporting.markup import render
+from rvjax.inference.many import FittedMany
+from rvjax.reporting import many, sections
+from rvjax.reporting.markup import render, script
 from rvjax.reporting.sections import Section
 
 
@@ -105,5 +106,19 @@ def make_report(
         parts.append(attempt("Models", lambda: sections.comparison_section(fits, chosen, refusals)))
         parts.append(attempt("Fit", lambda: sections.fit_section(chosen)))
     parts.append(attempt("Forecast", ahead))
-    html = render("report.html", name=name, sections=parts, version=version("rvjax"))
+    html = render("report.html", name=name, sections=parts, script=None, version=version("rvjax"))
     return Report(html, chosen, gaps)
+
+
+def make_report_on_many(
+    name: str, fits: FittedMany, ahead: pd.DataFrame, facts: dict[str, str]
+) -> str:
+    """`ahead` is the result of `forecast` for the same series."""
+    parts = [
+        many.overview_section(fits, facts),
+        many.attention_section(fits, ahead),
+        many.spread_section(fits),
+        many.assets_section(fits, ahead),
+    ]
+    extras = {"script": script("sorting.js"), "version": version("rvjax")}
+    return render("report.html", name=name, sections=parts, **extras)

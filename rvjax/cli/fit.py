@@ -1,25 +1,23 @@
 """rvjax fit: a model, or several, for one series or for many."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 from cyclopts import Parameter
 
 from rvjax.cli.cluster import connected
 from rvjax.cli.flags import Flag
-from rvjax.cli.inputs import DataOptions, load_asset, load_daily
+from rvjax.cli.inputs import DataOptions, is_many, load_daily, load_each, names_in, own_column
 from rvjax.cli.loading import loading_jax
 from rvjax.cli.output import check_not_input, show, show_json, tell
 from rvjax.cli.truth import named_values
 from rvjax.errors import InputError, checked_seed, whole_number
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from rvjax.api.fit import Fit
 
-Draws = tuple[int, int] | None  # a bootstrap's replications and seed
+Draws = dict[str, Any] | None  # a bootstrap's options
 Covariance = Literal["auto", "hessian", "opg", "sandwich", "newey-west"]
 
 
@@ -37,6 +35,9 @@ def fit(
     scheduler: str | None = None,
     bootstrap: int | None = None,
     seed: int | None = None,
+    direct: Flag = False,
+    shared: str = "",
+    save: Path | None = None,
     output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None,
     json: Flag = False,
 ) -> int:
@@ -57,36 +58,57 @@ def fit(
         scheduler: The address of a Dask scheduler, to fit many assets on its cluster.
         bootstrap: Also simulate and refit this many series, such as 999, for bootstrap intervals.
         seed: The seed of --bootstrap. The default is 0.
+        direct: Draw each day's RV of --bootstrap at once, which is far faster.
+        shared: Parameters that many assets have in common, as in lam_1,lam_2.
+        save: Save the fit, or the fits of many assets, as one file for rj.load.
         output: Save one fit as JSON for rj.load, or the table of several as CSV or Parquet.
         json: Print one JSON document.
     """
     specs, options = model.split(","), options or DataOptions()
     check_not_input(output, files)
-    draws = _draws(bootstrap, seed)
+    check_not_input(save, files)
+    if save and output and save.resolve() == output.resolve():
+        raise InputError("--save and --output name the same file. Give each its own.")
+    if save and len(specs) > 1:
+        raise InputError("--save takes one model. Fit each by itself, or use --output.")
+    draws = _draws(bootstrap, seed, direct)
     how = {"fixed": named_values(fixed, "--fixed"), "cov": cov, "lags": lags, "method": method}
     how |= {"objective": objective, "dtype": dtype, "m": options.m, "column": options.column}
     with loading_jax():
-        data = load_daily(files, options) if join or not files else _each_file(files, options)
-    if isinstance(data, dict) or _is_wide(data, options):
+        data = load_daily(files, options) if join or not files else load_each(files, options)
+    if is_many(data, options):
         if len(specs) > 1:
             raise InputError("Compare models on one series. Give one file, and choose a --column.")
         with connected(scheduler) as client:
-            return _fit_many(data, model, how | {"client": client}, draws, output, json)
+            how |= {
+                "client": client,
+                "shared": names_in(shared),
+                "column": own_column(data, options),
+            }
+            return _fit_many(data, model, how, draws, _Files(output, save), json)
+    if shared:
+        raise InputError("--shared takes many assets. Give several files, or a column for each.")
     if scheduler is not None:
         tell("One series is fitted here, without the cluster.")
-    return _fit_one(data, specs, how, draws, output, json)
+    return _fit_one(data, specs, how, draws, _Files(output, save), json)
 
 
-def _draws(reps: int | None, seed: int | None) -> Draws:
-    if reps is None and seed is not None:
-        raise InputError("--seed applies only with --bootstrap N. Add that, or drop it.")
+class _Files(NamedTuple):
+    output: Path | None
+    save: Path | None
+
+
+def _draws(reps: int | None, seed: int | None, direct: bool) -> Draws:
+    if reps is None and (seed is not None or direct):
+        flag = "--direct" if direct else "--seed"
+        raise InputError(f"{flag} applies only with --bootstrap N. Add that, or drop it.")
     if reps is None:
         return None
     from rvjax.inference.resampling import MOST_REPS
 
     least = 39  # for 95% intervals
     reps = whole_number("--bootstrap", reps, least=least, most=MOST_REPS)
-    return reps, checked_seed("--seed", seed or 0)
+    return {"reps": reps, "seed": checked_seed("--seed", seed or 0), "direct": direct}
 
 
 def _document(fit: "Fit", draws: Draws) -> dict[str, Any]:
@@ -106,41 +128,17 @@ def _show_bootstraps(fits: Iterable[tuple[str, "Fit"]], draws: Draws) -> None:
             show(f"\n{heading}{found.summary()}")
 
 
-def _bootstrap(fit: "Fit", draws: tuple[int, int]) -> Any:
+def _bootstrap(fit: "Fit", draws: dict[str, Any]) -> Any:
     """None for a model that cannot be simulated, whose fit is still worth showing."""
     try:
-        return fit.bootstrap(*draws)
+        return fit.bootstrap(**draws)
     except InputError as error:
         tell(f"No bootstrap of {fit.spec} for {fit.data.name}. {error}")
         return None
 
 
-def _each_file(files: Sequence[Path], options: DataOptions) -> Any:
-    """A file's daily table. Of several, each one's table or the error that says why it has none."""
-    if len(files) == 1:
-        return load_asset(files[0], options)
-    stems = [path.stem for path in files]
-    names = stems if len(set(stems)) == len(files) else list(map(str, files))
-    tables: dict[str, Any] = {}
-    for name, path in zip(names, files, strict=True):
-        try:
-            tables[name] = load_asset(path, options)
-        except InputError as error:
-            tables[name] = error
-    if all(isinstance(table, InputError) for table in tables.values()):
-        raise tables[names[0]]
-    return tables
-
-
-def _is_wide(table: "pd.DataFrame", options: DataOptions) -> bool:
-    """Whether each column is an asset. In a long file, --column named the measure to spread."""
-    if options.column is not None:
-        return table.attrs.get("by_symbol", False)
-    return "rv" not in table and "m" not in table and table.shape[1] > 1
-
-
 def _fit_one(
-    data: Any, specs: list[str], how: dict, draws: Draws, output: Path | None, json: bool
+    data: Any, specs: list[str], how: dict, draws: Draws, files: _Files, json: bool
 ) -> int:
     from rvjax.api.fit import Fit
     from rvjax.data.writing import write_table
@@ -156,23 +154,21 @@ def _fit_one(
     else:
         show(comparison_summary(records) if several else first.summary())
         _show_bootstraps((("", fit) for fit in fits), draws)
-    if output and several:
-        write_table(comparison_table(records), output)
-    elif output and first.status != "failed":
-        first.save(output)
+    if files.output and several:
+        write_table(comparison_table(records), files.output)
+    elif first.status != "failed":
+        for path in filter(None, files):
+            first.save(path)
     return int(any(fit.status == "failed" for fit in fits))
 
 
-def _fit_many(
-    data: Any, spec: str, how: dict, draws: Draws, output: Path | None, json: bool
-) -> int:
+def _fit_many(data: Any, spec: str, how: dict, draws: Draws, files: _Files, json: bool) -> int:
     import pandas as pd
 
     from rvjax.api.many import fit_many
     from rvjax.data.writing import write_table
 
-    options: dict[str, Any] = how | ({} if isinstance(data, dict) else {"column": None})
-    fits = fit_many(data, spec, **options)
+    fits = fit_many(data, spec, **how)
     if not fits.nobs.any():
         raise InputError(fits.notes.iloc[0][-1])
     if json:
@@ -180,8 +176,10 @@ def _fit_many(
     else:
         show(fits.summary())
         _show_bootstraps(((f"{name}\n", fit) for name, fit in fits.items()), draws)
-    if output:
+    if files.save:
+        fits.save(files.save)
+    if files.output:
         columns = [fits.params, fits.std_err.add_suffix("_std_err"), fits.loglik, fits.nobs]
         table = pd.concat([*columns, fits.status, fits.notes.map(" ".join)], axis=1)
-        write_table(table.rename_axis("series"), output)
+        write_table(table.rename_axis("series"), files.output)
     return int(fits.status.eq("failed").any())

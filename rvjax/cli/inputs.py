@@ -185,3 +185,41 @@ def load_daily(
         )
     _say(*table.attrs.get("notes", []))
     return table
+
+
+def load_each(files: Sequence[Path], options: DataOptions) -> Any:
+    """A file's daily table. Of several, each one's table or the error that says why it has none."""
+    if len(files) == 1:
+        return load_asset(files[0], options)
+    stems = [path.stem for path in files]
+    names = stems if len(set(stems)) == len(files) else list(map(str, files))
+    tables: dict[str, Any] = {}
+    for name, path in zip(names, files, strict=True):
+        try:
+            tables[name] = load_asset(path, options)
+        except InputError as error:
+            tables[name] = error
+    if all(isinstance(table, InputError) for table in tables.values()):
+        raise tables[names[0]]
+    return tables
+
+
+def is_many(table: Any, options: DataOptions) -> bool:
+    """Whether each table, or else each column, is an asset.
+
+    In a long file, --column named the measure to spread.
+    """
+    if isinstance(table, dict):
+        return True
+    if options.column is not None:
+        return table.attrs.get("by_symbol", False)
+    return "rv" not in table and "m" not in table and table.shape[1] > 1
+
+
+def own_column(data: Any, options: DataOptions) -> str | None:
+    """The column that each of many assets still has to choose. A wide table has none."""
+    return options.column if isinstance(data, dict) else None
+
+
+def names_in(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]

@@ -35,7 +35,7 @@ class Optimum(NamedTuple):
 
     series: Series
     found: Maximum
-    fixed: Bool[Array, " p"]
+    fixed: Any  # whether each parameter is
     at: Derivatives
     panel: Any = 1.0  # how many independent series each parameter is learnt from
 

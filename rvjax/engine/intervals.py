@@ -34,7 +34,10 @@ def interval_ends(
     up = t * xp.hypot(std_err, xp.maximum(slack, 0)) - xp.minimum(bias, 0)
     ends = moved(values, xp.stack([-down, up], axis=-1), bounds)
     lower, upper = np.array([(d.lower, d.upper) for d in bounds], values.dtype).T
-    reach = xp.clip(values + t * slack, lower, upper)
+    # Far out, as for a very fast rate, the objective is a smooth function of the reciprocal.
+    far = np.array([(d.lower, d.upper) == (0, np.inf) for d in bounds]) & on_bound & (slack < 0)
+    step = t * slack / xp.where(far, 1 - t * slack / xp.where(far, values, 1), 1)
+    reach = xp.clip(values + step, lower, upper)
     sides = xp.where(slack > 0, lower, reach), xp.where(slack > 0, reach, upper)
     return xp.where((on_bound & (slack != 0))[..., None], xp.stack(sides, axis=-1), ends)
 

@@ -49,11 +49,12 @@ class Program:
         self._function, self._static, self._small_effort = function, static, small_effort
         self._ready: dict[Hashable, Callable[..., Any]] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
+        self._building: set[Hashable] = set()
 
     def __call__(self, *args: Any) -> Any:
         key, leaves = self._signature(args)
         with own_settings():
-            with nullcontext() if key in self._ready else compiling():
+            with nullcontext() if key in self._ready else compiling(lambda: key in self._building):
                 ready = self._compiled(key, leaves)
             return ready(*leaves)
 
@@ -80,6 +81,7 @@ class Program:
     def _compiled(self, key: _Key, leaves: list) -> Callable[..., Any]:
         with self._locks.setdefault(key, threading.Lock()):  # or each thread would compile it
             ready = self._ready.pop(key, None) or self._stored(key, leaves)
+            self._building.discard(key)
             self._ready[key] = ready  # last, as the most recently used
         for old in list(self._ready)[: -_MOST * jax.local_device_count()]:
             self._ready.pop(old, None)
@@ -96,6 +98,7 @@ class Program:
         return ready
 
     def _built(self, key: _Key, leaves: list) -> Callable[..., Any]:
+        self._building.add(key)
         flat = partial(_of_leaves, partial(self._function, *key.static), key.tree)
         with _TRACING, _without_collection():
             lowered = jax.jit(flat).lower(*leaves)

@@ -18,8 +18,8 @@ _COMPILING = "Compiling for this model and size"
 @dataclass(eq=False)
 class _Task:
     title: str
-    total: int | None = None  # unknown for a compilation
-    shown: bool = True
+    total: int | None  # unknown for a compilation
+    is_shown: Callable[[], bool]
     done: int = 0
     ended: bool = False
 
@@ -56,9 +56,9 @@ class _Board:
     def _visible(self) -> list[_Task]:
         """The bars, which stay, and one line for any compilations, unless a job wants quiet."""
         bars = [task for task in self._tasks if task.total is not None]
-        active = [task for task in self._tasks if task.total is None and not task.ended]
-        quiet = any(not (bar.shown or bar.ended) for bar in bars)
-        return [bar for bar in bars if bar.shown] + ([] if quiet else active[:1])
+        active = [x for x in self._tasks if x.total is None and not x.ended and x.is_shown()]
+        quiet = any(not (bar.is_shown() or bar.ended) for bar in bars)
+        return [bar for bar in bars if bar.is_shown()] + ([] if quiet else active[:1])
 
     def _draw(self) -> None:
         while not self._idle.wait(_QUIET_SECONDS):
@@ -79,12 +79,13 @@ def progress_bar(title: str, total: int, show: bool) -> Iterator[Callable[[int],
     if not _is_watched():
         yield Pace(title, total, seats()).advance if show and sys.stderr else lambda count: None
         return
-    with _BOARD.showing(task := _Task(title, total, show)):
+    with _BOARD.showing(task := _Task(title, total, lambda: show)):
         yield task.advance
 
 
-def compiling() -> AbstractContextManager[None]:
-    return _BOARD.showing(_Task(_COMPILING)) if _is_watched() else nullcontext()
+def compiling(is_under_way: Callable[[], bool]) -> AbstractContextManager[None]:
+    """For the wait for a program, which may only be loading."""
+    return _BOARD.showing(_Task(_COMPILING, None, is_under_way)) if _is_watched() else nullcontext()
 
 
 def _in_notebook() -> bool:

@@ -158,6 +158,8 @@ def checked_options(
     dtype: Any = "float64",
 ) -> Options:
     """The options of the pandas level, in which every value is one concrete number."""
+    if not isinstance(start, AnyModel | None):
+        raise InputError(f"start must be a model, such as fit.model, not a {type(start).__name__}.")
     options = traceable_options(
         concrete(spec) if isinstance(spec, AnyModel) else spec,
         fixed=_checked_fixed(fixed, form_of(spec), lambda x: np.asarray(unmasked(x))),

@@ -125,7 +125,7 @@ def pooled_maximum(
     else:
         found, verdict = _climbed(pool, found)
     side, flat = found.side.copy(), found.flat.copy()
-    side[np.ix_(rows, shared)], flat[np.ix_(rows, shared)] = verdict.side, verdict.flat
+    side[rows[:, None], shared], flat[rows[:, None], shared] = verdict.side, verdict.flat
     converged, no_rival = found.converged & verdict.converged, np.full_like(found.loglik, np.nan)
     return pool, found._replace(side=side, flat=flat, converged=converged, rival_loglik=no_rival)
 

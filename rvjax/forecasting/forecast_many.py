@@ -130,7 +130,10 @@ def _stacked(
         chunks += [(np.array([x.window.place[0] for x in some]), some) for some in parts]
     for rows, results in map_chunks(partial(_tables, request), chunks, spread):
         for row, table in zip(rows.tolist(), results, strict=True):
-            (failures if isinstance(table, str) else tables)[row] = table
+            if isinstance(table, str):
+                failures[row] = table
+            else:
+                tables[row] = table
     if not tables:
         raise InputError(f"No series can be forecast. {names[0]}: {failures[0]}")
     about = {row: tables[row].attrs for row in sorted(tables)}

@@ -88,9 +88,8 @@ class FittedMany:
         """Why each series that failed did so, by its name."""
         found, names = self.solution.maximum, self.samples.names
         usual = np.where(np.isfinite(found.loglik), "The search did not converge.", NOWHERE_FINITE)
-        return {
-            names[i]: self.faults.get(i, str(usual[i])) for i in np.flatnonzero(~found.converged)
-        }
+        rows = np.flatnonzero(~found.converged).tolist()
+        return {names[i]: self.faults.get(i, str(usual[i])) for i in rows}
 
     def derived(self, level: float) -> pd.DataFrame:
         level, sizes = checked_level(level), self.samples.each.sizes()
@@ -111,7 +110,7 @@ class FittedMany:
         if origin is None or origin.days == len(sample.rv) or not fit.has_model:
             return fit
         then = solution.maximum._replace(loglik=origin.loglik, rival_loglik=origin.rival_loglik)
-        source = Fitted(options, sample.head(origin.days), replace(solution, maximum=then))
+        source = Fitted(options, sample.head(int(origin.days)), replace(solution, maximum=then))
         return replace(fit, source=source)
 
 

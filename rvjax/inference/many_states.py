@@ -61,9 +61,9 @@ def forecast_of_many(fits: FittedMany, horizon: int, level: float | None) -> pd.
         fits, partial(_predicted.fetched, space), first + horizon, "Forecasts"
     ):
         values[:, row * horizon :][:, :horizon] = [x[first[row] :][:horizon] for x in found]
-    columns = dict(zip(("iv", "iv_mse"), values, strict=True))
+    columns = {"iv": values[0], "iv_mse": values[1]}
     if level:
-        columns |= zip(("lower", "upper"), band(*columns.values(), level), strict=True)
+        columns["lower"], columns["upper"] = band(values[0], values[1], level)
     steps, places = pd.RangeIndex(1, horizon + 1, name="step"), np.tile(range(horizon), len(first))
     table = pd.DataFrame(columns, _index(fits, np.full(len(first), horizon), steps, places))
     notes = list(_negative(fits, (values[0] < 0).reshape(-1, horizon).any(axis=1)))

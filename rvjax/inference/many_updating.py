@@ -73,7 +73,7 @@ def _later_rows(fits: FittedMany, old: Columns, new: Any) -> pd.DataFrame | None
         had = old.table()[again.columns].reindex(again.index)
         if not np.allclose(again, had, rtol=1e-9, atol=0, equal_nan=True):
             return None
-    return whole[is_new]
+    return whole.loc[is_new]
 
 
 def _zone(index: pd.Index) -> str | None:

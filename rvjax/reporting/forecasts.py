@@ -12,19 +12,23 @@ from rvjax.reporting.summary import Summary
 def _dated(table: pd.DataFrame) -> pd.DataFrame:
     if "date" not in table:
         return table
-    dates = table["date"].dt.strftime("%Y-%m-%d")
+    dates = table["date"].map(
+        "{:%Y-%m-%d}".format, na_action="ignore"
+    )  # zones may differ by series
     return pd.concat([dates, table.drop(columns="date")], axis=1)
 
 
 def forecast_summary(table: pd.DataFrame) -> Summary:
     """The table of `rj.forecast`, with what it was made from."""
     about = table.attrs
-    facts = {
-        "Model": f"{about['model']}: {about['about']}",
-        "Data": f"{', '.join(about['used'])}; {about['nobs']:,} days up to {about['last']}",
-        "Intervals": f"{100 * about['level']:g}%, for each day alone",
-        "Volatility": f"the square root of {about['days_a_year']:g} times the variance",
-    }
+    facts = {"Model": f"{about['model']}: {about['about']}"}
+    intervals = {"Intervals": f"{100 * about['level']:g}%, for each day alone"}
+    if table.index.nlevels > 1:
+        rows = _dated(table).reset_index("step")
+        return Summary("Forecast", facts | intervals, {"series": rows}, tuple(about["notes"]))
+    facts["Data"] = f"{', '.join(about['used'])}; {about['nobs']:,} days up to {about['last']}"
+    facts |= intervals
+    facts["Volatility"] = f"the square root of {about['days_a_year']:g} times the variance"
     return Summary("Forecast", facts, {"step": _dated(table)}, tuple(about["notes"]))
 
 

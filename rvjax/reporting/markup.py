@@ -1,7 +1,10 @@
 """HTML from the templates, in which every value is escaped."""
 
+from base64 import b64encode
 from functools import cache
-from typing import Any
+from hashlib import sha256
+from importlib.resources import files
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -32,3 +35,16 @@ def _environment() -> Any:
 
 def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(values)
+
+
+class Script(NamedTuple):
+    code: str
+    digest: str  # by which a page's policy allows this script, and no other
+
+
+def script(name: str) -> Script:
+    """One of ours, from beside the templates."""
+    from markupsafe import Markup
+
+    code = files("rvjax.reporting").joinpath("templates", name).read_text("utf-8")
+    return Script(Markup(code), f"sha256-{b64encode(sha256(code.encode()).digest()).decode()}")

@@ -15,6 +15,7 @@ from rvjax.inference.diagnosis import notes_of
 from rvjax.inference.fitted import Fitted
 from rvjax.models.longmemory import LongMemory
 from rvjax.models.rough import Rough
+from rvjax.models.space import Space
 from rvjax.reporting.fits import comparison_summary, fit_summary
 from rvjax.reporting.forecasts import forecast_summary
 from rvjax.reporting.plots.canvas import panel, png
@@ -65,16 +66,21 @@ class Section:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     images: Sequence[Image] = ()
     details: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # tables that are folded away
+    cases: Mapping[str, Sequence[str]] = field(default_factory=dict)  # notes under folded titles
+    sortable: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
 
-def _image(plot: Callable[..., Any], subject: str, caption: str) -> Image:
-    def address(size: tuple[float, float]) -> str:
-        ax = panel(None, size)
+def image_of(plot: Callable[..., Any], subject: str, caption: str, panels: int = 0) -> Image:
+    """`panels` counts the plot's own, if each has a title that must stay."""
+
+    def address(width: float, height: float, columns: int) -> str:
+        ax = panel(None, (width, 0.4 + 2.2 * -(-panels // columns) if panels else height))
         figure = plot(ax=ax)
-        ax.set_title("", loc="left")  # the browser has fonts for more names than matplotlib
+        if not panels:
+            ax.set_title("", loc="left")  # the browser has fonts for more names than matplotlib
         return "data:image/png;base64," + b64encode(png(figure, 150)).decode()
 
-    return Image(subject, caption, address((9, 3.6)), address((4.3, 3.3)))
+    return Image(subject, caption, address(9, 3.6, columns=3), address(4.3, 3.3, columns=2))
 
 
 def _dates(table: Any) -> Any:
@@ -124,7 +130,7 @@ def signature_section(table: pd.DataFrame) -> Section:
         "Mean realized variance (RV) at each sampling interval. Without noise in the prices it is "
         "flat. If it slopes at your interval, sample less often or fit a model with +noise."
     )
-    image = _image(partial(signature, table), "The signature plot", caption)
+    image = image_of(partial(signature, table), "The signature plot", caption)
     return Section("Sampling", images=[image])
 
 
@@ -153,7 +159,7 @@ def comparison_section(fits: Sequence[Fitted], chosen: Fitted, refusals: Sequenc
         )
     caption = "Dots are the data's. A model whose line stays below them forgets too soon."
     images = [
-        _image(
+        image_of(
             partial(autocorrelations, [f for f in sound if f.options.space.in_logs == in_logs]),
             "Autocorrelations" + " of the logarithm" * in_logs,
             caption,
@@ -203,9 +209,9 @@ def _persistence(fit: Fitted) -> str:
     return f"By the model {fit.spec}, a shock to {what} has a half-life of {'; '.join(spans)}."
 
 
-def _glossary(fit: Fitted) -> str:
-    stems = {parameter.field or parameter.name for parameter in fit.options.space.parameters}
-    meanings = _MEANINGS | ({"H": _ROUGH_H} if isinstance(fit.model.factors[0], Rough) else {})
+def glossary(space: Space) -> str:
+    stems = {parameter.field or parameter.name for parameter in space.parameters}
+    meanings = _MEANINGS | ({"H": _ROUGH_H} if isinstance(space.form.factors[0], Rough) else {})
     return f"Here {'; '.join(text for stem, text in meanings.items() if stem in stems)}."
 
 
@@ -214,14 +220,14 @@ def fit_section(fit: Fitted) -> Section:
         "Each dot is a day's RV. The line is the model's estimate of that day's integrated "
         "variance (IV), which RV measures with error. The scale is logarithmic."
     )
-    images = [_image(partial(volatility, fit), "Volatility over time", caption)]
+    images = [image_of(partial(volatility, fit), "Volatility over time", caption)]
     summary = fit_summary(fit)  # after the plot, which adds a note if an estimate of IV is negative
     notes = [note for note in summary.notes if note not in fit.sample.notes]
     first, *others = summary.tables.items()
     warning = f" The fit has {counted(len(notes), 'note')} to read." if notes else ""
     return Section(
         "Fit",
-        [f"{summary.title}. {_STATUSES[fit.status]}", _glossary(fit)],
+        [f"{summary.title}. {_STATUSES[fit.status]}", glossary(fit.options.space)],
         finding=(_persistence(fit) + warning).strip(),
         facts={name: fact for name, fact in summary.facts.items() if name not in ("Data", "Days")},
         notes=notes,
@@ -252,7 +258,7 @@ def forecast_section(
         finding=finding,
         facts=summary.facts,
         notes=[note for note in summary.notes if note not in sample.notes],
-        images=[_image(plot, "The forecast", caption)],
+        images=[image_of(plot, "The forecast", caption)],
         details=details,
     )
 

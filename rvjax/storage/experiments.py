@@ -41,7 +41,8 @@ class ExperimentCheckpoint:
             pairs = zip(self._design["outputs"], self.cells, strict=True)
             self._outputs = [{k: np.dtype(x) for k, x in own.items()} for own, _ in pairs]
             int(self._design["seed"])
-        except (KeyError, TypeError, ValueError, AttributeError):
+            self.traces = [str(manifest["traces"][i]) for i in range(len(self.cells))]
+        except (LookupError, TypeError, ValueError, AttributeError):
             raise InputError(f"The manifest in {folder} is damaged. Use a new folder.") from None
         self._job = json.dumps(self._design, sort_keys=True)
 
@@ -53,7 +54,9 @@ class ExperimentCheckpoint:
             "cells": list(map(labels_of, experiment.cells)),
             "outputs": [dict(trial.outputs) for trial in experiment.trials],
         }
-        checkpoints.claim(folder, {"format": FORMAT, "version": VERSION, "design": design})
+        traces = [trial.facts.digest for trial in experiment.trials]
+        manifest = {"format": FORMAT, "version": VERSION, "design": design, "traces": traces}
+        checkpoints.claim(folder, manifest)
         found = cls(folder)
         if difference := _difference(found._design, design):
             raise InputError(

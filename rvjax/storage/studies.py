@@ -90,6 +90,12 @@ def _design_from(manifest: dict[str, Any], factors: Sequence[type[Factor]]) -> D
     return Design(truth, record["n"], record["m"], record["seed"], Laws(**laws), options)
 
 
+def _in_full(design: Any) -> Any:
+    if not isinstance(design, dict) or not isinstance(design.get("laws"), dict):
+        return design
+    return design | {"laws": {"direct": False} | design["laws"]}
+
+
 def _differences(stored: Any, given: Any, name: str = "") -> list[str]:
     if not (isinstance(stored, dict) and isinstance(given, dict)):
         return [] if stored == given else [f"{name.strip()} is {stored} there and {given} here"]
@@ -122,7 +128,7 @@ class Checkpoint:
         }
         checkpoints.claim(folder, manifest)
         found = cls(folder)
-        differences = _differences(found.manifest["design"], manifest["design"])
+        differences = _differences(*(_in_full(x["design"]) for x in (found.manifest, manifest)))
         stored_rv = np.array(found.manifest["first_rv"], float)
         if not differences and not np.isclose(stored_rv, first_rv, 1e-6, 0, equal_nan=True):
             differences = ["this installation draws other random numbers for the same seed"]

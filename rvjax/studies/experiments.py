@@ -1,5 +1,6 @@
 """The replications of an experiment's cells, computed in chunks or read back from a checkpoint."""
 
+from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from functools import partial
@@ -19,7 +20,9 @@ from rvjax.studies.cells import REPLICATION, Cell, floats_of, kind_of, place_of
 from rvjax.studies.trials import Results, Trial
 
 _MOST_CALLS = 16  # of the program in a chunk
-_CHECKED = 16  # stored replications of each cell that are computed again
+# Stored replications of each cell that are computed again: if the function's trace is as it was,
+# and if not. An edit may show in only a few, as a new critical value does.
+_CHECKED, _CHECKED_IF_CHANGED = 16, 2048
 _TOLERANCE = 1e-6
 
 
@@ -31,6 +34,8 @@ class Finished(NamedTuple):
 
 
 class Store(Protocol):
+    traces: list[str]  # for each cell, the digest of its function's trace when the folder was begun
+
     def read(self, tidy: bool = False) -> list[Finished]: ...
 
     def write(self, cell: int, part: Finished) -> None: ...
@@ -74,7 +79,7 @@ def run_experiment(
     left = np.ones((len(found), reps), bool)
     if store is not None:
         stored = store.read(tidy=True)
-        _check_function(experiment, stored, load, spread)
+        _check_function(experiment, stored, store.traces, load, spread)
         for cell, part in enumerate(stored):
             part = take(part, part.reps < reps)
             put(found[cell], part.reps, part.results)
@@ -114,15 +119,20 @@ def _work(seed: int, rows: np.ndarray, trial: Trial, floats: Cell, width: int) -
 
 
 def _check_function(
-    experiment: Experiment, stored: list[Finished], load: Load, spread: Spread
+    experiment: Experiment, stored: list[Finished], traces: list[str], load: Load, spread: Spread
 ) -> None:
     """A hash would change with a release, or miss a helper, so some results are computed again."""
-    chunks = _chunks(experiment, list(map(_telling, stored)), load)
+    same = [x.facts.digest == digest for x, digest in zip(experiment.trials, traces, strict=True)]
+    chunks = _chunks(experiment, list(map(_telling, stored, same)), load)
+    misses = Counter()
     with closing(_computed(experiment.seed, chunks, spread._replace(title="Checking"))) as parts:
         for cell, part in parts:
             then = take(stored[cell].results, np.searchsorted(stored[cell].reps, part.reps))
+            # On another machine, rounding can move an ill-determined estimate here and there.
+            allowed = 1 if same[cell] else min(len(stored[cell].reps), _CHECKED_IF_CHANGED) // 200
             for name, now in part.results.items():
-                if _differ(then[name], now):
+                misses[cell, name] += _misses(then[name], now)
+                if misses[cell, name] > allowed * (not _is_whole(stored[cell].results[name])):
                     function = name_of(experiment.trials[cell].function)
                     raise InputError(
                         f"The checkpoint holds another experiment: {function} no longer gives the "
@@ -131,31 +141,38 @@ def _check_function(
                     )
 
 
-def _telling(part: Finished) -> np.ndarray:
+def _telling(part: Finished, same_trace: bool) -> np.ndarray:
     """The first replications among those with the fewest NaN."""
     missing = np.sum([x != x for x in part.results.values()], axis=0)
-    return np.sort(part.reps[np.argsort(missing, kind="stable")[:_CHECKED]])
+    count = _CHECKED if same_trace else _CHECKED_IF_CHANGED
+    return np.sort(part.reps[np.argsort(missing, kind="stable")[:count]])
 
 
-def _differ(then: np.ndarray, now: np.ndarray) -> bool:
-    """On another machine, rounding can move an ill-determined estimate in a replication or so."""
+def _is_whole(values: np.ndarray) -> bool:
+    return values.dtype.kind != "f" or np.array_equal(values, values.round(), equal_nan=True)
+
+
+def _misses(then: np.ndarray, now: np.ndarray) -> int:
     if then.dtype.kind != "f":
-        return bool((then != now).any())
+        return int(np.sum(then != now))
     size = np.abs(then[np.isfinite(then)]).max(initial=0)
-    agree = np.isclose(now, then, _TOLERANCE, 1e-12 * size, equal_nan=True)
-    return bool(np.mean(~agree) > 0.1)
+    return int(np.sum(~np.isclose(now, then, _TOLERANCE, 1e-12 * size, equal_nan=True)))
 
 
 def table_of(cells: Sequence[Cell], finished: Sequence[Finished]) -> pd.DataFrame:
     """A row for each replication. `attrs` counts the results that are NaN."""
     counts = [len(part.reps) for part in finished]
-    columns = {name: pd.Series([cell[name] for cell in cells]) for name in cells[0]}
+    values = {name: [cell[name] for cell in cells] for name in cells[0]}
+    columns = {
+        k: pd.Series(x, dtype=object if any(v is None for v in x) else None)
+        for k, x in values.items()
+    }
     table = pd.DataFrame(columns, range(len(cells))).take(np.repeat(range(len(cells)), counts))
     parts = [pd.DataFrame({REPLICATION: part.reps, **part.results}) for part in finished]
     table = table.reset_index(drop=True).join(pd.concat(parts, ignore_index=True))
     missing = dict.fromkeys(table.columns[len(columns) + 1 :], 0)
-    for name, values in (item for part in finished for item in part.results.items()):
-        missing[name] += int(np.sum(values != values))
+    for name, results in (item for part in finished for item in part.results.items()):
+        missing[name] += int(np.sum(results != results))
     table.attrs = {"nan_counts": missing, "notes": list(_nan_notes(missing, len(table)))}
     return table
 

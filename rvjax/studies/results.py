@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,14 @@ import pandas as pd
 from rvjax.data.sample import sample_of
 from rvjax.data.tables import days_a_year
 from rvjax.engine.solution import Solution
-from rvjax.errors import InputError, checked_level, whole_number
+from rvjax.errors import InputError, checked_level
 from rvjax.execution.chunks import Spread
 from rvjax.execution.rows import take
 from rvjax.fitting.design import Design
 from rvjax.inference import tables
 from rvjax.inference.derived import derived_tables
 from rvjax.inference.fitted import Fitted
-from rvjax.studies.running import MAX_REPS, errors_of
+from rvjax.studies.running import errors_of
 
 _ABSENT = "kappa4", "noise_var", "noise_var_of_sq", "rq_mean", "rq_var"  # 0 in a model without them
 
@@ -92,11 +93,18 @@ class Replications:
 
     def fitted(self, replication: Any) -> Fitted:
         """A negative number counts from the last replication."""
-        number = whole_number("A replication", replication, least=-MAX_REPS)
-        number += (self.reps.max(initial=-1) + 1) * (number < 0)
+        if isinstance(replication, bool) or not isinstance(replication, Integral):
+            raise InputError(
+                f"study[i] takes a replication's number, not {replication!r}. For a parameter or "
+                "for several replications, use study.estimates."
+            )
+        last = int(self.reps.max(initial=-1))
+        number = int(replication) + (last + 1) * (int(replication) < 0)
         row = int(np.searchsorted(self.reps, number))
         if row == len(self.reps) or self.reps[row] != number:
-            raise IndexError(f"This study has no replication {replication}. See its `status`.")
+            raise IndexError(
+                f"There is no replication {replication} among these, from 0 to {last}."
+            )
         series = take(self.design.series(self.reps[row : row + 1]), 0)._asdict()
         table = pd.DataFrame({k: x for k, x in series.items() if k != "m" and x is not None})
         options = self.design.options

@@ -104,7 +104,7 @@ def _called(function: Callable[..., Any], cell: Cell, key: Array, floats: Cell) 
         if not _is_scalar(value):
             raise InputError(
                 f"{name} must return real scalars, and its {output!r} is a {_kind(value)}"
-                f"{place_of(cell)}. Give each number a name of its own."
+                f"{place_of(cell)}. Return each number under a name of its own, and nothing else."
             )
     return {output: _widened(jnp.asarray(value)) for output, value in found.items()}
 

@@ -178,11 +178,11 @@ from rvjax.execution import progress
 progress._QUIET_SECONDS = progress._REDRAW_SECONDS = 0.05
 for title, show in ("Quiet", False), ("Loud", True):
     with progress.progress_bar(title, 1200, show) as advance:
-        with progress.compiling():
+        with progress.compiling(lambda: True):
             time.sleep(0.7)
         advance(1200)
     print("after", title, file=sys.stderr)
-with progress.compiling():
+with progress.compiling(lambda: True):
     time.sleep(0.3)
 """
     ours, theirs = pty.openpty()

@@ -154,3 +154,10 @@ def test_a_true_kappa4_of_zero_is_covered():
     study = rj.monte_carlo(ONE, 500, 48, 300, spec="ou+levy")
     assert study.summary().loc["kappa4", "on_bound"] > 100
     assert 0.9 < study.summary().loc["kappa4", "coverage"] < 1
+
+
+def test_a_rate_on_its_upper_bound_excludes_slow_ones():
+    fit = rj.fit(np.random.default_rng(0).gamma(1, 0.5, 300), "ou", m=12)
+    lower, upper = fit.conf_int().loc["lam_1"]
+    assert 0.5 < lower < fit.params["lam_1"] == pytest.approx(1e4)
+    assert upper == np.inf

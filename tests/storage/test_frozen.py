@@ -1,6 +1,7 @@
 """What users stored must keep opening. The files in frozen/ are never made again."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -14,6 +15,7 @@ import rvjax as rj
 
 FROZEN = Path(__file__).parents[1] / "frozen"
 EXPECTED = json.loads((FROZEN / "expected-1.json").read_text())
+LATEST = json.loads((FROZEN / "expected-4.json").read_text())
 
 
 def test_a_fit_of_version_1():
@@ -91,3 +93,28 @@ def test_an_experiment_of_version_1(tmp_path):
     longer = rj.experiment(design, {"lam": [0.1, 2.0], "n": [9]}, 5, 7, checkpoint=folder)
     assert len(stored) == 6
     assert longer[longer["replication"] < 3].reset_index(drop=True).equals(stored)
+
+
+def test_a_fit_of_version_4():
+    """κ4 is on its bound, from which it has an interval."""
+    fit, expected = rj.load(FROZEN / "fit-4.json"), LATEST["fit"]
+    assert fit.notes == expected["notes"]
+    assert_allclose(fit.conf_int(), expected["conf_int"], rtol=1e-10)
+    assert fit.conf_int().loc["kappa4", "lower"] == 0
+
+
+def test_an_earlier_fit_keeps_its_intervals_when_saved_again(tmp_path):
+    fit = rj.load(FROZEN / "fit-1.json")
+    fit.save(tmp_path / "fit.json")
+    assert rj.load(tmp_path / "fit.json").conf_int().equals(fit.conf_int())
+    assert pickle.loads(pickle.dumps(fit)).conf_int().equals(fit.conf_int())
+
+
+@pytest.mark.parametrize("kind", ["wide", "tables"])
+def test_many_fits_of_version_1(kind):
+    """Both have a series that failed. The wide table's are pooled and updated."""
+    fits, expected = rj.load(FROZEN / f"fits-1-{kind}.zip"), LATEST[kind]
+    assert fits.status.to_dict() == expected["status"]
+    assert fits["a"].notes[:1] == expected["note"]
+    assert_allclose(fits.conf_int().loc["b"], np.array(expected["conf_int"], float), rtol=1e-10)
+    assert_allclose(fits.forecast(2).loc["b"], expected["forecast"], rtol=1e-9)

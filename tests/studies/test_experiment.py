@@ -179,6 +179,17 @@ def test_another_experiment_is_refused(tmp_path, change, cause):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.parametrize("kind", [bool, float])
+def test_a_new_critical_value_is_noticed(tmp_path, kind):
+    def rejects(value):
+        return lambda key: {"x": (jnp.abs(jax.random.normal(key)) > value).astype(kind)}
+
+    first = run(rejects(2.576), None, 1000, checkpoint=tmp_path)
+    with pytest.raises(rj.InputError, match="another experiment"):
+        run(rejects(2.5), None, 1000, checkpoint=tmp_path)
+    assert_frame_equal(run(rejects(2.576 + 1e-12), None, 1000, checkpoint=tmp_path), first)
+
+
 def test_a_studys_folder_and_a_damaged_manifest_are_refused(tmp_path):
     run(checkpoint=tmp_path)
     manifest = tmp_path / "manifest.json"

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rvjax.forecasting.rules import others
 from rvjax.forecasting.rules.signals import signals_of
 from rvjax.forecasting.windows import Span, Window, reach, span_means
 
@@ -26,9 +25,15 @@ COMMON_SLOPES = {
     "slow": (0.10, 0.13, 0.17, 0.23, 0.29, 0.27, 0.13),
     "stress": (0.17, 0.13, 0.09, 0.06, 0.01, 0.01, -0.01),
 }
+# The same for a panel, rounded and smoothed from `python experiments/panel.py slopes`.
+_PANEL_SLOPES = {
+    "others' surprise": (0.2, 0.16, 0.11, 0.08, 0.02, 0, 0),
+    "others' recent surprises": (0.08, 0.07, 0.04, 0, 0, 0, 0),
+    "others' level": (0.1, 0.1, 0.1, 0.1, 0.1, 0.06, 0),
+}
 _FORGOTTEN = 256
 _SPREAD = 0.055  # the prior standard deviation of a slope
-_SPREADS = {"leverage": 0.1, "trend": 0.2} | dict.fromkeys(others.NAMES, 0.1)
+_SPREADS = {"leverage": 0.1, "trend": 0.2}
 _OWN_SPREAD, _OWN_WEIGHT = 0.5, 0.3  # of the regression without the common slopes
 _HALF_LIFE = 1500  # of a fitted day's weight
 _CAP = 3.0  # on an error's part in the mean, in standard deviations
@@ -76,8 +81,9 @@ def _prior(days: _Days, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """The slopes' prior means, as signals × steps, and their standard deviations."""
     steps = np.arange(1, days.targets.shape[1] + 1)
     means, knots = np.zeros((len(names), len(steps))), np.log([*STEPS, _FORGOTTEN])
-    for name, slopes in COMMON_SLOPES.items():
-        means[names.index(name)] = np.interp(np.log(steps), knots, [*slopes, 0])
+    for name, slopes in (COMMON_SLOPES | _PANEL_SLOPES).items():
+        if name in names:
+            means[names.index(name)] = np.interp(np.log(steps), knots, [*slopes, 0])
     spreads = np.array([_SPREADS.get(name, _SPREAD) for name in names])
     if "leverage" in names:
         # Markets differ too much for a common slope, but the first step measures it well. Where it
