@@ -13,7 +13,8 @@ from rvjax.errors import InputError, checked_m, checked_seed, whole_number
 from rvjax.execution.chunks import Spread
 from rvjax.execution.settings import own_settings
 from rvjax.fitting.design import Design
-from rvjax.fitting.options import checked_options, concrete, in_order
+from rvjax.fitting.forms import concrete, in_order
+from rvjax.fitting.options import checked_options
 from rvjax.inference.tables import status_counts
 from rvjax.models.base import AnyModel
 from rvjax.models.series import MAX_DAYS

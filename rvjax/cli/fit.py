@@ -69,6 +69,8 @@ def fit(
     check_not_input(save, files)
     if save and output and save.resolve() == output.resolve():
         raise InputError("--save and --output name the same file. Give each its own.")
+    if save and not save.expanduser().resolve().parent.is_dir():  # it need not wait for the fits
+        raise InputError(f"Cannot write {save}: its folder does not exist. Create it first.")
     if save and len(specs) > 1:
         raise InputError("--save takes one model. Fit each by itself, or use --output.")
     draws = _draws(bootstrap, seed, direct)

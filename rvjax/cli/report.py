@@ -87,7 +87,9 @@ def _said_of_many(fits: "Fits", output: Path, json: bool) -> int:
         show_json({"fits": documents, "output": str(output)})
     else:
         show(f"Wrote {output}, with the model {fits.spec} on {len(fits):,} assets.")
-    return int(fits.status.eq("failed").any())
+    for name, reason in (failures := fits._record.failures).items():
+        tell(f"{name} failed. {reason}")
+    return int(bool(failures))
 
 
 def _said_of_one(page: "Report", output: Path, json: bool) -> int:

@@ -83,10 +83,21 @@ class Tables:
         """`by_date` is for work across the series, for which the labels are days in order."""
         indexes = [x.rv.index for x in self.samples]
         if by_date:
+            check_same_rows(self.samples)
             indexes = aligned([x.rv.index if x.rv.count() else None for x in self.samples])
         codes, labels = indexes[0].append(indexes[1:]).factorize(by_date, use_na_sentinel=False)
         labels = labels.rename(next((x.name for x in indexes if x.name is not None), None))
         return Calendar(labels, np.split(codes, np.cumsum(list(map(len, indexes)))[:-1]))
+
+
+def check_same_rows(samples: Sequence[Sample]) -> None:
+    """Arrays have no labels, so only their lengths can show that they are of the same days."""
+    unlabelled = (x for x in samples if isinstance(x.rv.index, pd.RangeIndex) and x.rv.count())
+    if len(rows := {len(x.rv) + x.trimmed for x in unlabelled}) > 1:
+        raise InputError(
+            f"These series have no dates, and from {min(rows):,} to {max(rows):,} rows, so they "
+            "cannot be aligned by date. Give them dates, or the same rows with NaN where missing."
+        )
 
 
 def aligned(indexes: Sequence[pd.Index | None]) -> list[pd.Index]:

@@ -105,11 +105,8 @@ def chunks_of(
             load=load._replace(series=len(own)),
         )
         most = job.shape.rows
-        evenly = spread is not None or not load.hardware.is_cpu
-        parts = (
-            split(own, most, load.hardware)
-            if evenly
-            else np.split(own, range(most, len(own), most))
-        )
+        parts = np.split(own, range(most, len(own), most))  # full ones, if they run in turn
+        if spread is not None or not load.hardware.is_cpu:
+            parts = split(own, most, load.hardware)
         chunks += [Chunk(some, job, *take((series, beside), some)) for some in parts]
     return chunks

@@ -11,7 +11,8 @@ import pandas as pd
 
 from rvjax.data.wide import each_of
 from rvjax.errors import InputError
-from rvjax.fitting.options import Options, checked_options, concrete, in_order
+from rvjax.fitting.forms import concrete, in_order
+from rvjax.fitting.options import Options, checked_options
 from rvjax.models.base import AnyModel, check_names
 from rvjax.models.logmodel import check_correlations
 from rvjax.models.parameters import check_bounds

@@ -1,12 +1,11 @@
 """What to fit and how: the options that every entry point shares, checked."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from rvjax.engine.covariance import COVARIANCES, Recipe
@@ -18,13 +17,11 @@ from rvjax.engine.objectives.shrunk import Prior, Shrunk
 from rvjax.engine.problem import Given
 from rvjax.errors import InputError, one_of, whole_number
 from rvjax.execution.shapes import Shape
+from rvjax.fitting.forms import check_units, concrete, in_order
 from rvjax.kernels.arrays import namespace, unmasked
 from rvjax.models.base import AnyModel, check_names, declarations, parameters, single
 from rvjax.models.logmodel import LogModel, check_correlations
-from rvjax.models.longmemory import LongMemory
-from rvjax.models.ou import OU
 from rvjax.models.parameters import as_leaf, check_bounds
-from rvjax.models.rough import Rough
 from rvjax.models.series import MAX_DAYS, Series
 from rvjax.models.solvers import Solver, check_method
 from rvjax.models.space import Space
@@ -118,9 +115,9 @@ class Options:
 
     def search(self, shape: Shape) -> Search:
         own = Search(self.global_search, Scoring(), shape.lanes, shape.band_lanes, self.dtype)
-        return (
-            own if self.optimizer is None else own._replace(stepper=Optax(self.optimizer), lanes=1)
-        )
+        if self.optimizer is None:
+            return own
+        return own._replace(stepper=Optax(self.optimizer), lanes=1)
 
     def objective_on(self, solver: Solver, like: Series) -> tuple[Objective, tuple]:
         """As `UserFunction.objective`, for any objective."""
@@ -209,7 +206,7 @@ def traceable_options(
     check_method(form, method)
     if lags is not None and cov != "newey-west":
         raise InputError('lags applies only to cov="newey-west". Choose that, or leave lags out.')
-    _check_units(form)
+    check_units(form)
     if callable(objective):
         objective = UserFunction(name_of(objective), objective)
     elif one_of("objective", objective, OBJECTIVES) == "qlike" and (
@@ -234,13 +231,6 @@ def traceable_options(
     )
 
 
-def concrete(model: AnyModel) -> AnyModel:
-    """One model, with checked NumPy parameters."""
-    if not isinstance(model, AnyModel) or any(map(np.ndim, model.params.values())):
-        single(model)  # raises the error that says which of the two it is
-    return model.replace(**{name: np.asarray(value) for name, value in model.params.items()})
-
-
 def _checked_dtype(dtype: Any) -> str:
     with suppress(TypeError):
         dtype = np.dtype(dtype).name
@@ -260,49 +250,3 @@ def _checked_fixed(fixed: Any, form: AnyModel, convert: Callable[[Any], Any]) ->
     if rho and not any(isinstance(x, jax.Array) for x in rho):
         check_correlations(rho)
     return values
-
-
-def _is_concrete(model: AnyModel) -> bool:
-    return all(isinstance(x, np.ndarray | np.generic) and not x.ndim for x in model.params.values())
-
-
-def in_order(model: AnyModel, fixed: Iterable[str] = ()) -> AnyModel:
-    """The model with rough and long-memory factors first, and OU factors last.
-
-    Those are by rising rate, if that is concrete. A factor with a fixed parameter keeps its number.
-    """
-
-    def rank(place: int) -> tuple[int, float]:
-        factor = model.factors[place]
-        if type(factor) is OU:
-            return 3, float(factor.lam) if _is_concrete(model) else 0.0
-        return 0 if isinstance(factor, Rough) else 1 if isinstance(factor, LongMemory) else 2, 0.0
-
-    pinned = {parameter.factor - 1 for parameter in parameters(model) if parameter.name in fixed}
-    places = range(len(model.factors))
-    moving = iter(sorted((i for i in places if i not in pinned), key=rank))
-    return model.reordered([i if i in pinned else next(moving) for i in places])
-
-
-def _check_units(model: AnyModel) -> None:
-    """A fit rescales RV, so a user's factor must scale as its declarations say."""
-    if isinstance(model, LogModel):
-        return
-    space = Space.of(model)
-    values = np.array(jax.tree.leaves(model if _is_concrete(model) else space.form))
-    for number, factor in enumerate(model.factors):
-        if type(factor).__module__.startswith("rvjax."):
-            continue
-        with (
-            jax.enable_x64(True),
-            jax.numpy_rank_promotion("allow"),
-            jax.ensure_compile_time_eval(),
-        ):
-            models = (space.model(jnp.asarray(values * x**space.units)) for x in (1.0, 2.0))
-            t = jnp.array([1.0, 10.0])
-            once, twice = (np.asarray(m.factors[number].twice_integrated(t, m.xi)) for m in models)
-        if not np.allclose(twice / once, 4, rtol=1e-6):
-            raise InputError(
-                f"{type(factor).__name__}.twice_integrated must be finite, and grow fourfold "
-                "when RV's unit doubles. Check each rj.param(unit=...): ω² has unit=2."
-            )

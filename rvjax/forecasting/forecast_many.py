@@ -73,7 +73,8 @@ def fitted_tables(fits: FittedMany, horizon: int, level: float) -> pd.DataFrame:
     def history(row: int) -> History:
         if names[row] in reasons:
             raise InputError(reasons[names[row]])
-        return History.of_sample(fits.samples.each[row])
+        own = History.of_sample(fits.samples.each[row])
+        return replace(own, notes=(*own.notes, *fits.added_notes.get(row, ())))
 
     request = _Request.of(options.spec, forecaster, horizon, level)
     assets, failures = _assets(request, len(names), history)

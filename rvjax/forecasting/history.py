@@ -10,7 +10,7 @@ import pandas as pd
 from rvjax.data.calendar import following_dates
 from rvjax.data.conditions import check_column
 from rvjax.data.counts import own_counts
-from rvjax.data.members import aligned
+from rvjax.data.members import aligned, check_same_rows
 from rvjax.data.sample import Sample, sample_of
 from rvjax.data.tables import as_table, dates_of, day_name, numbers
 from rvjax.data.wide import by_name
@@ -88,6 +88,7 @@ def with_others(histories: Sequence[History], windows: Sequence[Window], data: A
     """Each series' whole window, with what the others say of it. `data` is what they came from."""
     if len(histories) < 2:
         return list(windows)
+    check_same_rows([history.sample for history in histories])
     indexes = [history.rv.index for history in histories]
     if not isinstance(by_name(data), Mapping) and windows[0].dates is None:
         rows = as_table(data).index  # those of one table are aligned, whatever their labels

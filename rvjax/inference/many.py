@@ -91,6 +91,12 @@ class FittedMany:
         rows = np.flatnonzero(~found.converged).tolist()
         return {names[i]: self.faults.get(i, str(usual[i])) for i in rows}
 
+    @property
+    def update_notes(self) -> list[str]:
+        """What was doubtful about later days, which a forecast repeats."""
+        pairs = sorted(self.added_notes.items())
+        return [f"{self.samples.names[row]}: {note}" for row, notes in pairs for note in notes]
+
     def derived(self, level: float) -> pd.DataFrame:
         level, sizes = checked_level(level), self.samples.each.sizes()
         index = self.samples.names.to_flat_index().rename("series")
@@ -124,7 +130,7 @@ def fit_samples(
     alone = FittedMany(replace(options, optimizer=None), samples, solution, faults, spread)
     if calendar is None or not np.isfinite(solution.loglik).any():
         return alone
-    pooling = spread._replace(progress=False)
+    pooling = spread._replace(title="Pooling")
     pool, found = pooled_maximum(options, shared, samples.series, solution.maximum, pooling)
     about, notes = Uncertainty.none(*found.params.shape), ()
     if found.converged.any():
@@ -143,9 +149,9 @@ def _pooling_notes(
     shared: tuple[str, ...], params: np.ndarray, count: int, common: Common
 ) -> Iterator[str]:
     yield (
-        f"{count:,} series share {', '.join(shared)}. As they move together, they count as about "
-        f"{common.panel:,.0f} independent ones. One series' own bootstrap and tests hold what is "
-        "shared fixed."
+        f"{count:,} series share {', '.join(shared)}. As they move together, they are worth about "
+        f"{common.panel:,.0f} independent series. One series' own bootstrap and tests hold what "
+        "is shared fixed."
     )
     about = common.about
     for name, value, bias, error in zip(

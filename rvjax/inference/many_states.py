@@ -72,7 +72,7 @@ def forecast_of_many(fits: FittedMany, horizon: int, level: float | None) -> pd.
             f"{stale} no value on the table's last row, and up to {sizes.passed.max():,} such days "
             "passed unobserved. Every forecast starts after that row."
         )
-    return with_failures(table, fits.failures, *notes)
+    return with_failures(table, fits.failures, *fits.update_notes, *notes)
 
 
 def logliks_of_many(fits: FittedMany) -> np.ndarray:
@@ -110,7 +110,7 @@ def _passes(
     fits: FittedMany, run: Callable[..., Any], days: np.ndarray, title: str
 ) -> Iterator[tuple[int, Any]]:
     """Each converged row, and `run(params, series)` for it with at least so many days."""
-    spread = fits.spread.later(title)
+    spread = Spread(title, fits.spread.progress)  # a cluster would spend longer on moving the data
     rows, form, groups = np.flatnonzero(fits.solution.converged), fits.options.space.form, {}
     check_quadrature(fits.options.space.model(fits.solution.maximum.params[rows]).factors)
     load = Load(len(rows), spread.hardware())

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rvjax.data.members import Columns
+from rvjax.data.sample import STALE, Sample
 from rvjax.data.tables import as_table
 from rvjax.data.wide import Samples, by_name, samples_of
 from rvjax.errors import InputError
@@ -25,13 +26,15 @@ def updated_many(fits: FittedMany, new_days: Any) -> FittedMany:
             return fits
         samples, added = _with_rows(fits, old.each, rows)
     else:
-        samples, added = _one_by_one(fits, new), {}
+        samples, added = _one_by_one(fits, new)
     found, earlier = fits.solution.maximum, fits.added_notes
     later = replace(
         fits,
         samples=samples,
         solution=fits.with_errors,
-        added_notes={i: earlier.get(i, []) + added.get(i, []) for i in earlier | added},
+        added_notes={
+            i: list(dict.fromkeys(earlier.get(i, []) + added.get(i, []))) for i in earlier | added
+        },
         origin=fits.origin or Origin(old.each.sizes().days, found.loglik, found.rival_loglik),
         stored_notes=None,
     )
@@ -91,15 +94,27 @@ def _with_rows(fits: FittedMany, old: Columns, rows: pd.DataFrame) -> tuple[Samp
     return replace(samples, unread=fits.samples.unread), notes
 
 
-def _one_by_one(fits: FittedMany, new: Any) -> Samples:
-    old, samples = fits.samples, []
+def _one_by_one(fits: FittedMany, new: Any) -> tuple[Samples, Notes]:
+    old, samples, notes = fits.samples, [], {}
     for row, name in enumerate(old.names):
-        sample = old.each[row]
-        if fits.solution.converged[row] and (name in new or isinstance(new, pd.DataFrame)):
-            days = new[name] if name in new else pd.Series(np.nan, new.index)
+        sample = before = old.each[row]
+        days = new[name] if name in new else _unobserved(before, new)
+        if fits.solution.converged[row] and days is not None:
             try:
-                sample = continued(sample, days, fits.options.space.in_logs)
+                sample = continued(before, days, fits.options.space.in_logs)
             except InputError as error:
                 raise InputError(f"For the series {name!r}: {error}") from None
+        if added := [x for x in sample.notes if x not in before.notes and not x.startswith(STALE)]:
+            notes[row] = added
         samples.append(sample)
-    return Samples.of_list(old.names, samples, old.unread)
+    return Samples.of_list(old.names, samples, old.unread), notes
+
+
+def _unobserved(sample: Sample, new: Any) -> pd.Series | None:
+    """The days of a wide table that lacks this series, as far as they are new to it."""
+    if not isinstance(new, pd.DataFrame):
+        return None
+    index = new.index
+    if _zone(index) is not None and _zone(index) == _zone(sample.rv.index):
+        index = index[index > sample.rv.index[-1]]
+    return pd.Series(np.nan, index) if len(index) else None

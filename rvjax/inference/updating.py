@@ -146,8 +146,9 @@ def _after(old: Sample, new: pd.DataFrame, in_logs: bool) -> pd.DataFrame:
         where = (
             day_name(again.index, int(differs.argmax())) if differs.any() else "before its first"
         )
+        what = "a gap" if again["rv"][differs][:1].isna().any() else "a value"
         raise InputError(
-            f"The fit ends on {dates[-1]:%Y-%m-%d}, and the new days have a value {where} that "
+            f"The fit ends on {dates[-1]:%Y-%m-%d}, and the new days have {what} {where} that "
             "it does not have. Give only later days, or fit again."
         )
     return (new.set_axis(new_dates) if index.dtype.kind == "M" else new).loc[~known]

@@ -68,8 +68,10 @@ def fit_summary(fit: Fitted) -> Summary:
         "Volatility": _volatility(fit, derived.at["annual_vol", "estimate"]),
         "Errors": _COVARIANCES[options.cov] + (f"; intervals by {laws}" if laws else ""),
     }
-    if options.fixed:
-        facts["Fixed"] = ", ".join(options.fixed)
+    # A series of a pooled fit holds what is shared, and yet has an interval for it.
+    shared = [name for name in options.fixed if fit.conf_int().loc[name].notna().any()]
+    held = {"Fixed": [name for name in options.fixed if name not in shared], "Shared": shared}
+    facts |= {title: ", ".join(names) for title, names in held.items() if names}
     tests = {"box_pierce": "Box-Pierce", "ljung_box": "Ljung-Box", "robust": "Robust portmanteau"}
     labels = {
         name: f"{name} (days)" if "half_life" in name else name for name in map(str, derived.index)

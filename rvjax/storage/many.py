@@ -60,6 +60,7 @@ def save_many(fits: FittedMany, path: str | os.PathLike[str]) -> None:
         "placeholders": list(map(float, fits.options.space.form.params.values())),
         "series": list(map(label_record, names)),
         "series_levels": list(map(label_record, names.names)),
+        "series_dates": index_record(names) if isinstance(names, pd.DatetimeIndex) else None,
         "shared": fits.shared,
         "faults": fits.faults,
         "unread": fits.samples.unread,
@@ -133,6 +134,8 @@ def _from(
     options = documents.options_from(manifest, manifest["placeholders"], factors)
     labels, levels = list(map(label_from, manifest["series"])), manifest["series_levels"]
     names = pd.Index(labels, tupleize_cols=len(levels) > 1).set_names(levels)
+    if dated := manifest.get("series_dates"):
+        names = index_from(dated)
     rows, p = len(names), len(options.names)
     if (table := manifest["table"]) is None:
         each = [sample_from(json.loads(archive.read(f"samples/{i}.json"))) for i in range(rows)]

@@ -52,7 +52,8 @@ def label_record(name: Any) -> Any:
     name = name.item() if isinstance(name, np.generic) else name
     if isinstance(name, tuple):
         return [label_record(part) for part in name]
-    return name if isinstance(name, str | int | None) else str(name)
+    is_plain = isinstance(name, str | int | None) or (isinstance(name, float) and np.isfinite(name))
+    return name if is_plain else str(name)
 
 
 def index_record(index: pd.Index) -> dict[str, Any]:

@@ -104,7 +104,11 @@ def test_updates_by_rows_and_what_they_refuse():
     assert twice.forecast(1).equals(fits.update(new[480:482]).forecast(1))
     assert "without the last 2 days" in twice.notes["whole"][-1]
     assert fits.update(new[:480]) is fits
-    assert "Check their unit" in " ".join(fits.update(new[480:] * 1e4).notes["whole"])
+    parts = fits.update(new[480:481][["whole"]]).update(new[480:481][["late"]])
+    assert_allclose(parts.forecast(1), fits.update(new[480:481]).forecast(1))
+    for wrong in map(fits.update, (new[480:] * 1e4, {"whole": new["whole"][480:] * 1e4})):
+        said = wrong.notes["whole"], wrong.forecast().attrs, rj.forecast(wrong, 1).attrs
+        assert all("Check their unit" in str(notes) for notes in said)
     assert "taken as the day after" in " ".join(fits.update(new[490:]).notes["whole"])
     for days, cause in [
         (new[480:].assign(other=1.0), "'other', which was not fitted"),
@@ -130,6 +134,16 @@ def test_saved_fits_come_back_whole(kind, tmp_path):
     assert loaded["late"].data.equals(fits["late"].data)
     with zipfile.ZipFile(tmp_path / "fits.json") as archive:
         assert all(name.endswith((".json", ".npy")) for name in archive.namelist())
+
+
+@pytest.mark.parametrize(
+    "names",
+    [[1.5, 2.5], pd.date_range("2020", periods=2), pd.MultiIndex.from_product([["a"], [1, 2]])],
+)
+def test_names_keep_their_kind(names, tmp_path):
+    fits = rj.fit_many(wide().iloc[:480, :2].set_axis(names, axis=1), "ou", m=48)
+    fits.save(tmp_path / "fits")
+    assert_frame_equal(rj.load(tmp_path / "fits").params, fits.params, check_freq=False)
 
 
 def test_a_damaged_or_later_file_is_refused(tmp_path):

@@ -66,7 +66,7 @@ def test_copies_of_one_series_say_no_more_than_it_does():
     fits = rj.fit_many(copies, "ou", m=48, shared="lam_1")
     assert_allclose(fits.params.loc[0], alone.params, rtol=1e-4)
     assert_allclose(fits.std_err["lam_1"], alone.std_err["lam_1"], rtol=1e-3)
-    assert "count as about 1 independent" in fits.notes[0][0]
+    assert "worth about 1 independent" in fits.notes[0][0]
     # On other dates, the same values are independent evidence.
     apart = {i: rv.set_axis(rv.index + pd.Timedelta(weeks=110 * i)) for i in range(4)}
     ratio = rj.fit_many(apart, "ou", m=48, shared="lam_1").std_err["lam_1"] / fits.std_err["lam_1"]
@@ -105,6 +105,7 @@ def test_a_shared_parameter_on_its_bound():
         ({"shared": "xi", "fixed": {"xi": 1}}, "both fixed and shared"),
         ({"shared": "xi", "objective": "qlike"}, "Gaussian"),
         ({"shared": "xi", "data": {"a": daily()["rv"], "b": np.ones(50)}}, "aligned by date"),
+        ({"shared": "xi", "data": [np.ones(60), np.ones(50)]}, "from 50 to 60 rows"),
     ],
 )
 def test_what_cannot_be_pooled(options, cause):
