@@ -9,7 +9,7 @@ import pandas as pd
 from jaxtyping import Array
 
 from rvjax.errors import whole_number
-from rvjax.execution.chunks import map_chunks
+from rvjax.execution.chunks import Spread, map_chunks
 from rvjax.execution.programs import program
 from rvjax.execution.rows import for_filter, padded, take
 from rvjax.execution.shapes import Load, Shape, pass_shape, split

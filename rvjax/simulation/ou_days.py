@@ -10,7 +10,8 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from rvjax.kernels.hardware import on_cpu
-from rvjax.kernels.loops import anywhere, long_scan, while_loop
+from rvjax.kernels.kalman import folded_sum
+from rvjax.kernels.loops import anywhere, as_one_kernel, long_scan, while_loop
 from rvjax.simulation.loops import autoregression
 from rvjax.simulation.ou import AT_ONCE, Driver, next_jumps
 from rvjax.simulation.streams import Stream
@@ -43,22 +44,29 @@ def _geometric(decay: Array, count: Array | int) -> Array:
     return jnp.expm1(-decay * count) / jnp.expm1(-decay)
 
 
+def _through_jumps(
+    first: Array, kept: Array, latest: _Interval, jumps: tuple
+) -> tuple[_Interval, _Interval]:
+    """The last jump's interval, and each jump's own as it was without that jump."""
+
+    def join(latest: _Interval, jump: tuple) -> tuple[_Interval, _Interval]:
+        is_same, fading, own = jump
+        start = fading * latest.heights
+        before = _Interval(
+            jnp.where(is_same, latest.variance, folded_sum(start * first)),
+            jnp.where(is_same, latest.heights, start * kept),
+        )
+        return _Interval(before.variance + own.variance, before.heights + own.heights), before
+
+    return long_scan(join, latest, jumps)
+
+
 def ou_totals(driver: Driver, terms: Terms, days: int, m: int) -> Process:
     """The `Totals` of `ou_process`."""
     decay, dtype = terms.rates / m, terms.rates.dtype
     first = -jnp.expm1(-decay) / terms.rates  # an interval's variance, for a height of 1 before it
     kept, cumulative = jnp.exp(-decay), jnp.cumsum(driver.intensity)
     count = _AT_ONCE_ON_CPU if on_cpu() else AT_ONCE
-
-    def join(latest: _Interval, jump: tuple) -> tuple[_Interval, _Interval]:
-        """Gives the jump's interval as it was without the jump."""
-        is_same, fading, own = jump
-        start = fading * latest.heights
-        before = _Interval(
-            jnp.where(is_same, latest.variance, jnp.sum(start * first)),
-            jnp.where(is_same, latest.heights, start * kept),
-        )
-        return _Interval(before.variance + own.variance, before.heights + own.heights), before
 
     def add(stream: Stream, jumps: _Jumps) -> _Jumps:
         wait, term, size = next_jumps(stream, driver, cumulative, jumps.drawn, count)
@@ -72,7 +80,8 @@ def ou_totals(driver: Driver, terms: Terms, days: int, m: int) -> Process:
         height = size * (1 - lost)
         own = _Interval(size * lost / (rate * m), is_term * height[:, None])
         fading = jnp.exp(-decay * jnp.maximum(apart - 1, 0)[:, None])
-        latest, before = long_scan(join, jumps.latest, (apart == 0, fading, own))
+        steps = first, kept, jumps.latest, (apart == 0, fading, own)
+        latest, before = as_one_kernel(_through_jumps, *steps, turns=count)
 
         rest, following = m - 1 - place, height * first[term]
         levels = (2 * before.heights + own.heights) * first
@@ -90,7 +99,7 @@ def ou_totals(driver: Driver, terms: Terms, days: int, m: int) -> Process:
         jumps = while_loop(
             lambda now: anywhere(now.day < days), lambda now: add(stream, now), empty
         )
-        last, heights = autoregression(state, terms.rates, jumps.left)
+        last, heights = as_one_kernel(autoregression, state, terms.rates, jumps.left, turns=days)
         levels, floor = heights * first, jnp.sum(driver.floor) / m
         paired = jnp.matmul(levels, _geometric(decay[:, None] + decay, m), precision="highest")
         total = jnp.sum(levels * _geometric(decay, m), axis=1) + jumps.added[:, 0]

@@ -44,7 +44,8 @@ def parquet_table(name: str, stream: IO[bytes], check: Check) -> Table:
     def batches(columns: Sequence[int] | None, rows: int = _BATCH_ROWS) -> Iterator[Any]:
         try:
             file = ParquetFile(stream)
-            names = None if columns is None else [file.schema_arrow.names[j] for j in columns]
+            stored = file.schema_arrow.names
+            names = None if columns is None else [stored[j] for j in columns]
             check(parquet_size(file, names or ()))
             # A text that is stored once stays so, until `_plain` has seen what it expands to.
             file = ParquetFile(
