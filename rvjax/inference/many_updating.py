@@ -114,7 +114,7 @@ def _unobserved(sample: Sample, new: Any) -> pd.Series | None:
     """The days of a wide table that lacks this series, as far as they are new to it."""
     if not isinstance(new, pd.DataFrame):
         return None
-    index = new.index
+    index: Any = new.index
     if _zone(index) is not None and _zone(index) == _zone(sample.rv.index):
         index = index[index > sample.rv.index[-1]]
     return pd.Series(np.nan, index) if len(index) else None

@@ -146,7 +146,7 @@ def _after(old: Sample, new: pd.DataFrame, in_logs: bool) -> pd.DataFrame:
         where = (
             day_name(again.index, int(differs.argmax())) if differs.any() else "before its first"
         )
-        what = "a gap" if again["rv"][differs][:1].isna().any() else "a value"
+        what = "a gap" if np.isnan(np.asarray(again["rv"])[differs][:1]).any() else "a value"
         raise InputError(
             f"The fit ends on {dates[-1]:%Y-%m-%d}, and the new days have {what} {where} that "
             "it does not have. Give only later days, or fit again."
