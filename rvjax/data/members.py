@@ -81,7 +81,12 @@ class Tables:
 
     def calendar(self, by_date: bool = False) -> Calendar:
         """`by_date` is for work across the series, for which the labels are days in order."""
-        indexes = [x.rv.index for x in self.samples]
+        # A series without values borrows its labels, so that dates stay the only kind.
+        lent = next((x.rv.index for x in self.samples if x.rv.count()), pd.RangeIndex(1))
+        indexes = [
+            x.rv.index if x.rv.count() else lent[np.arange(len(x.rv)) % len(lent)]
+            for x in self.samples
+        ]
         if by_date:
             check_same_rows(self.samples)
             indexes = aligned([x.rv.index if x.rv.count() else None for x in self.samples])

@@ -95,15 +95,19 @@ def test_something_else_than_a_client():
 def test_a_worker_without_rvjax_or_with_another_is_named(client):
     worker = min(client.nthreads())
 
-    def pretend(digest):
+    def pretend(software):
         hosts = import_module("rvjax.execution.hosts")
-        hosts.source_digest = digest or import_module("rvjax.execution.programs").source_digest
+        real = vars(hosts).setdefault("real_software", hosts.software)
+        hosts.software = (lambda: software(real())) if software else real
 
-    def missing():
+    def missing(real):
         raise ModuleNotFoundError("No module named 'rvjax'")
 
-    for digest, message in ((missing, "cannot import"), (lambda: "older", "has another version")):
-        client.run(pretend, digest, workers=[worker])
+    def older(real):
+        return real._replace(rvjax="older")
+
+    for software, message in ((missing, "cannot import"), (older, "has another version")):
+        client.run(pretend, software, workers=[worker])
         with pytest.raises(rj.InputError, match=f"{worker} {message}"):
             rj.monte_carlo(ONE, 500, 48, 5, client=client)
     client.run(pretend, None)

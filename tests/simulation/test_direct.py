@@ -69,7 +69,7 @@ def test_other_laws_have_the_error_of_simulated_returns(model, laws):
     [usual], [direct] = (replicate([model], 20, 4, 20_000, direct=x, **laws) for x in (False, True))
     for power in 1, 2:
         assert_mean((direct.rv - direct.iv) ** power - (usual.rv - usual.iv) ** power, 0)
-    assert_mean(direct.iv - usual.iv, 0)
+    assert_allclose(direct.iv, usual.iv, rtol=1e-9, atol=1e-12)  # one key, one variance
     assert direct.rv.min() >= 0
 
 
