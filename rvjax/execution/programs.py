@@ -43,10 +43,20 @@ class Program:
 
     `small_effort` is the CPU compiler's level of optimisation, from 0 to 3, where the arguments are
     as small as one series. A fit then takes milliseconds, and a user waits for the compilation.
+
+    `short_sums` marks a program with sums of a few terms in each lane. The older CPU emitters
+    round those differently in the last lanes, so that a row would depend on its place in a chunk.
     """
 
-    def __init__(self, function: Callable[..., Any], static: int, small_effort: int = 3) -> None:
-        self._function, self._static, self._small_effort = function, static, small_effort
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        static: int,
+        small_effort: int = 3,
+        short_sums: bool = False,
+    ) -> None:
+        self._function, self._static = function, static
+        self._small_effort, self._short_sums = small_effort, short_sums
         self._ready: dict[Hashable, Callable[..., Any]] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
         self._building: set[Hashable] = set()
@@ -105,7 +115,8 @@ class Program:
         if not on_cpu():
             return lowered.compile()
         is_small = sum(prod(getattr(x, "shape", ())) for x in leaves) < _SMALL
-        return lowered.compile(_cpu_options(self._small_effort if is_small else 3))
+        effort = self._small_effort if is_small else 3
+        return lowered.compile(_cpu_options(effort, is_small or not self._short_sums))
 
 
 def program(static: int, small_effort: int = 3) -> Callable[[Callable[..., Any]], Program]:
@@ -133,10 +144,10 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _cpu_options(effort: int) -> dict[str, Any]:
+def _cpu_options(effort: int, older_emitters: bool) -> dict[str, Any]:
     # Programs compile side by side, so splitting each over all cores would only add work.
     options: dict[str, Any] = {"xla_cpu_parallel_codegen_split_count": max(cores() // 2, 1)}
-    if jax.__version_info__ < (0, 11):  # the older emitters take half the time, for code as fast
+    if older_emitters and jax.__version_info__ < (0, 11):  # half the time, for code as fast
         options["xla_cpu_use_fusion_emitters"] = False
     if effort < 3:
         options["xla_backend_optimization_level"] = effort

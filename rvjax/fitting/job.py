@@ -14,7 +14,7 @@ from rvjax.engine.problem import Given
 from rvjax.engine.profile import Profile, profiles
 from rvjax.engine.solution import Maximum, Solution, Uncertainty
 from rvjax.engine.starts import most_starts
-from rvjax.execution.programs import fetch, program
+from rvjax.execution.programs import Program, fetch, program
 from rvjax.execution.rows import lengthened, padded, take
 from rvjax.execution.settings import own_settings
 from rvjax.execution.shapes import Load, Shape, shape_for
@@ -25,8 +25,8 @@ from rvjax.models.space import Space
 from rvjax.optimise.queue import Starts
 
 # The stages are separate programs, so that they compile side by side.
-_explore = program(static=1, small_effort=1)(estimator.explore)
-_maximise = program(static=1, small_effort=1)(estimator.maximise)
+_explore = Program(estimator.explore, static=1, small_effort=1, short_sums=True)
+_maximise = Program(estimator.maximise, static=1, small_effort=1, short_sums=True)
 _uncertainty = program(static=4)(estimator.uncertainty)
 _profiles = program(static=4)(profiles)
 _derivatives = program(static=2, small_effort=1)(estimator.derivatives)

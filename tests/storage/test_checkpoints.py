@@ -100,6 +100,10 @@ def test_a_damaged_chunk_is_computed_again(tmp_path, computed, damage):
     assert sorted(computed) == lost
 
 
+def test_a_replication_does_not_depend_on_its_place_in_a_chunk():
+    assert study(1100).estimates.equals(study(1500).estimates[:1100])
+
+
 def test_two_runs_at_once(tmp_path):
     with ThreadPoolExecutor(2) as pool:
         runs = list(pool.map(lambda reps: study(reps, checkpoint=tmp_path), [90, 50]))
