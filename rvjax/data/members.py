@@ -81,15 +81,16 @@ class Tables:
 
     def calendar(self, by_date: bool = False) -> Calendar:
         """`by_date` is for work across the series, for which the labels are days in order."""
-        # A series without values borrows its labels, so that dates stay the only kind.
-        lent = next((x.rv.index for x in self.samples if x.rv.count()), pd.RangeIndex(1))
-        indexes = [
-            x.rv.index if x.rv.count() else lent[np.arange(len(x.rv)) % len(lent)]
-            for x in self.samples
-        ]
+        own = [x.rv.index if x.rv.count() else None for x in self.samples]
         if by_date:
             check_same_rows(self.samples)
-            indexes = aligned([x.rv.index if x.rv.count() else None for x in self.samples])
+            indexes = aligned(own)
+        else:  # a series without values borrows its labels, so that dates stay the only kind
+            lent = next((index for index in own if index is not None), pd.RangeIndex(1))
+            indexes = [
+                lent[np.arange(len(x.rv)) % len(lent)] if index is None else index
+                for x, index in zip(self.samples, own, strict=True)
+            ]
         codes, labels = indexes[0].append(indexes[1:]).factorize(by_date, use_na_sentinel=False)
         labels = labels.rename(next((x.name for x in indexes if x.name is not None), None))
         return Calendar(labels, np.split(codes, np.cumsum(list(map(len, indexes)))[:-1]))

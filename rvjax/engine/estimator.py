@@ -3,8 +3,10 @@
 It is native to batches, since an outer `vmap` works but loses the optimiser's queue.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -91,16 +93,29 @@ def uncertainty(
     found: Maximum,
 ) -> Uncertainty:
     """The errors of each row's maximum. A row that did not converge has none."""
-
-    def of_block(series: Series, given: Given, found: Maximum) -> Uncertainty:
-        at = derivatives(objective, space, series, given, found)
-        return errors_from(space, recipe, series, given, found, at)
-
-    about = in_blocks(of_block, lanes, found.converged, series, given, found)
+    errors = partial(errors_from, space, recipe)
+    about = at_maxima(errors, objective, space, lanes, series, given, found)
     return about._replace(
         unknown=about.unknown | ~found.converged[:, None],
         df=jnp.where(found.converged[:, None], about.df, jnp.inf),
     )
+
+
+def at_maxima(
+    use: Callable[[Series, Given, Maximum, Derivatives], Any],
+    objective: Objective,
+    space: Space,
+    lanes: int,
+    series: Series,
+    given: Given,
+    found: Maximum,
+) -> Any:
+    """`use` on `lanes` rows at a time, with their derivatives. It skips blocks that all failed."""
+
+    def of_block(series: Series, given: Given, found: Maximum) -> Any:
+        return use(series, given, found, derivatives(objective, space, series, given, found))
+
+    return in_blocks(of_block, lanes, found.converged, series, given, found)
 
 
 def derivatives(

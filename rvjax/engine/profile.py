@@ -12,11 +12,11 @@ import numpy as np
 
 from rvjax.engine.covariance import Recipe, elimination_of, influence_of
 from rvjax.engine.derivatives import Derivatives
-from rvjax.engine.estimator import derivatives, optimum_of
+from rvjax.engine.estimator import at_maxima, optimum_of
 from rvjax.engine.objectives.base import Objective
 from rvjax.engine.problem import Given
 from rvjax.engine.solution import Maximum
-from rvjax.kernels.loops import in_blocks, over_rows
+from rvjax.kernels.loops import over_rows
 from rvjax.models.series import Series
 from rvjax.models.space import Space
 
@@ -41,12 +41,8 @@ def profiles(
     found: Maximum,
 ) -> Profile:
     """At each row's maximum, for which the shared parameters were fixed."""
-
-    def of_block(series: Series, given: Given, found: Maximum) -> Profile:
-        at = derivatives(objective, space, series, given, found)
-        return over_rows(partial(_profile, space, np.array(shared)), series, given, found, at)
-
-    return in_blocks(of_block, lanes, found.converged, series, given, found)
+    each = partial(over_rows, partial(_profile, space, np.array(shared)))
+    return at_maxima(each, objective, space, lanes, series, given, found)
 
 
 def _profile(

@@ -12,9 +12,8 @@ from rvjax.reporting.summary import Summary
 def _dated(table: pd.DataFrame) -> pd.DataFrame:
     if "date" not in table:
         return table
-    dates = table["date"].map(
-        "{:%Y-%m-%d}".format, na_action="ignore"
-    )  # zones may differ by series
+    # One by one, since zones may differ by series.
+    dates = table["date"].map("{:%Y-%m-%d}".format, na_action="ignore")
     return pd.concat([dates, table.drop(columns="date")], axis=1)
 
 
