@@ -10,6 +10,8 @@ from pandas.tseries.holiday import USFederalHolidayCalendar
 
 import rvjax as rj
 
+LOCAL = "One factor without jumps, by a local search from λ = 1.4."
+
 
 def arguments(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
@@ -37,6 +39,11 @@ def bns_returns(options: argparse.Namespace) -> pd.DataFrame:
     return returns
 
 
+def nw_returns(options: argparse.Namespace) -> pd.DataFrame:
+    """One-minute returns, without the days that NW's three rules call inactive."""
+    return percent_returns(options, "1min", ["inactive"])
+
+
 def possible(wanted: Iterable[int], returns: pd.DataFrame) -> list[int]:
     """The values of m that divide the day's number of returns."""
     found = [m for m in wanted if returns.shape[1] % m == 0]
@@ -59,6 +66,12 @@ def daily(returns: pd.DataFrame, m: int) -> pd.DataFrame:
 def autocorrelations(series: Any, lags: int) -> np.ndarray:
     x = np.ravel(series) - np.mean(series)
     return np.array([x[lag:] @ x[:-lag] for lag in range(1, lags + 1)]) / (x @ x)
+
+
+def local_fit(days: pd.DataFrame, factor: type[rj.OU] | type[rj.LogNormalOU]) -> rj.Fit:
+    """One factor without jumps, at the maximum nearest to RV's moments and the papers' λ of 1.4."""
+    rv = days["rv"].to_numpy()
+    return rj.fit(days, rj.Model(rv.mean(), [factor(rv.var(), 1.4)]), global_search=False)
 
 
 def fit_row(fit: rj.Fit, lags: int) -> dict[str, Any]:

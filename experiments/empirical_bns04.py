@@ -7,11 +7,13 @@ import jax
 import numpy as np
 import pandas as pd
 from empirical import (
+    LOCAL,
     arguments,
     autocorrelations,
     bns_returns,
     daily,
     fit_row,
+    local_fit,
     possible,
     show,
     show_rows,
@@ -26,6 +28,10 @@ LONG_MEMORY = ("longmem", "longmem+ou", "longmem+2ou", "longmem+levy", "longmem+
 
 def fits(returns: pd.DataFrame, counts: Sequence[int], specs: Iterable[str]) -> list[rj.Fit]:
     return [rj.fit(daily(returns, m), spec) for m in possible(counts, returns) for spec in specs]
+
+
+def local_fits(returns: pd.DataFrame, factor: type[rj.OU] | type[rj.LogNormalOU]) -> list[rj.Fit]:
+    return [local_fit(daily(returns, m), factor) for m in possible((288, 144, 72), returns)]
 
 
 def raw_data(returns: pd.DataFrame) -> pd.DataFrame:
@@ -72,9 +78,11 @@ def main() -> None:
         found = fits(returns, (288, 144, 72), (*ONE_OR_TWO, "3ou", "3ou+levy"))
         found += fits(returns, (2, 1), ONE_OR_TWO)
         show_rows("Table 3. Sums of OU factors.", map(with_variance, found))
+        show_rows(LOCAL, map(with_variance, local_fits(returns, rj.OU)))
     if 4 in options.tables:
         found = fits(returns, (288, 144, 72, 24, 6, 2, 1), ("lnou", "lnou+levy"))
         show_rows("Table 4. Log-normal OU.", map(in_logs, found))
+        show_rows(LOCAL, map(in_logs, local_fits(returns, rj.LogNormalOU)))
     if 5 in options.tables:
         found = fits(returns, (288, 144, 72, 2, 1), LONG_MEMORY)
         show_rows("Table 5. Gamma long memory.", (fit_row(fit, LAGS) for fit in found))

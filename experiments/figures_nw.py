@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
-from empirical import daily, percent_returns, possible
+from empirical import daily, nw_returns, possible
 from figures_shared import BLUE, GREY, RED, figure_arguments, line, panels, save
 from matplotlib.figure import Figure
 
@@ -69,7 +69,7 @@ def main() -> None:
     parser.add_argument("--refit-every", type=int, default=100)
     options = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
-    returns, folder = percent_returns(options, "1min", ["inactive"]), options.output
+    returns, folder = nw_returns(options), options.output
     figure, [ax] = panels(1, 1)
     line(ax, returns.index, returns.sum(axis=1), "")
     save(figure, folder, "nw_1", "Daily returns, %")

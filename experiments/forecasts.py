@@ -2,8 +2,9 @@
 
     python experiments/forecasts.py [series] [rivals] [returns] [logs] [coverage] [slopes]
 
-The recommended rule was chosen on the "selection" series, and the others are held out. The files
-are read from the folder $RVJAX_DATA.
+The recommended rule's signals and common slopes come from the "selection" series. Its other
+settings were chosen with all series in view, so none is held out. The files are read from the
+folder $RVJAX_DATA.
 """
 
 import os
@@ -56,11 +57,11 @@ def markets() -> dict[tuple[str, str], pd.DataFrame]:
         if year := {"S&P 500": 2012, "EUR/USD": 2018}.get(name):
             days = len(table.loc[: str(year)])
             found["selection", f"{name} to {year}"] = table.iloc[:days]
-            found["held out", f"{name} from {year + 1}"] = table.iloc[days - WINDOW :]
+            found["other", f"{name} from {year + 1}"] = table.iloc[days - WINDOW :]
         elif len(table) < WINDOW:
             found["short", name] = table
         else:
-            found["selection" if name in SELECTION_INDICES else "held out", name] = table
+            found["selection" if name in SELECTION_INDICES else "other", name] = table
     return dict(sorted(found.items(), key=lambda item: item[0][0] != "selection"))
 
 
@@ -120,7 +121,7 @@ def returns() -> None:
 def logs() -> None:
     """Daily SPY's RQ5 is the root of a quarticity, and the S&P 500 has none."""
     tables = {key: table for key, table in markets().items() if "ret" in table}
-    tables["held out", "SPY"] = tables["held out", "SPY"].assign(rq=lambda spy: spy["RQ5"] ** 2)
+    tables["other", "SPY"] = tables["other", "SPY"].assign(rq=lambda spy: spy["RQ5"] ** 2)
     table = ratios(tables, ["log-rough", "log-rough+leverage"])
     both = ratios({key: x for key, x in tables.items() if "rq" in x}, ["log-rough+leverage+rq"])
     show("The rough model with returns and rq, over log-HAR's", table.join(both))

@@ -101,7 +101,7 @@ def coverage() -> None:
 
 
 def rates() -> None:
-    """One factor with λ = 0.03, whose variance is log-normal or Gamma-OU, calm or wild."""
+    """One factor with λ = 0.03, whose variance is log-normal or Gamma-OU, for two sizes of ω²."""
     rows = {}
     for v in (0.3, 1.0):
         truths = {

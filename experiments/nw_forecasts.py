@@ -1,28 +1,17 @@
-"""Nagakura and Watanabe's Tables 6 and 7, on any file of prices from a 24-hour market.
-
-    python experiments/nw_forecasts.py [FILE] [--session fx] [--tz ZONE] [--window 1200]
+"""NW Tables 6 and 7 on any file of one-minute prices, for the days of their Tables 1 to 5.
 
 One-day forecasts of IV from models with noise (NR) and without (BSM) are judged against 30-minute
-RV, in squared percent. QLIKE is theirs, log f + RV/f. Standard errors are Newey and West's. The
-default file is eurusd_1min.parquet in $RVJAX_DATA.
+RV, in squared percent. QLIKE is theirs, log f + RV/f. Standard errors are Newey and West's.
 """
 
 import argparse
-import os
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from empirical import arguments, daily, nw_returns, possible
 
 import rvjax as rj
 from rvjax.forecasting.evaluation import regression
-
-INTERVALS = ("1min", "5min", "10min", "15min")
-
-
-def in_percent(prices: pd.DataFrame, every: str, options: argparse.Namespace) -> pd.DataFrame:
-    daily = rj.realized(prices, every, options.session)
-    return daily[["rv", "ac1"]].mul(1e4).assign(m=daily["m"])
 
 
 def judged(proxy: pd.Series, nr: pd.Series, bsm: pd.Series) -> dict[str, dict]:
@@ -54,29 +43,28 @@ def show(title: str, results: dict) -> None:
 
 
 def main(options: argparse.Namespace) -> None:
-    prices = rj.read_prices(options.file, tz=options.tz)
-    proxy, inside, outside = in_percent(prices, "30min", options)["rv"], {}, {}
-    for every in INTERVALS:
-        daily = in_percent(prices, every, options)
+    returns = nw_returns(options)
+    days = {m: daily(returns, m) for m in possible((1440, 288, 144, 96, 48), returns)}
+    if 48 not in days or len(days) < 2:
+        raise rj.InputError("These tables need days of 24 hours.")
+    proxy, inside, outside = days.pop(48)["rv"], {}, {}
+    for m, table in days.items():
         for factors, spec in enumerate(("ou", "2ou"), 1):
-            fits = [rj.fit(daily, name) for name in (f"{spec}+noise", spec)]
-            key, names = (factors, fits[0].m), [f"{spec}+noise:iv", spec]
-            inside[key] = judged(proxy, *(fit.states()["predicted"].iloc[1:] for fit in fits))
-            test = rj.backtest(daily, names, options.window, options.refit_every, 1)
-            outside[key] = judged(proxy, *(test.forecasts[name, 1] for name in names))
+            fits = [rj.fit(table, name) for name in (f"{spec}+noise", spec)]
+            predicted = [fit.states()["predicted"].iloc[1:] for fit in fits]
+            inside[factors, m] = judged(proxy, *predicted)
+            names = [f"{spec}+noise:iv", spec]
+            test = rj.backtest(table, names, options.window, options.refit_every, 1)
+            outside[factors, m] = judged(proxy, *(test.forecasts[name, 1] for name in names))
             notes = [f"{fit.spec} {fit.status}" for fit in fits] + test.notes
-            noise = 2 * fits[0].m * fits[0].params["noise_var"] / daily["rv"].mean()
-            print(f"m = {key[1]}: noise is {noise:.1%} of mean RV;", "; ".join(notes), flush=True)
+            noise = 2 * m * fits[0].params["noise_var"] / table["rv"].mean()
+            print(f"m = {m}: noise is {noise:.1%} of mean RV;", "; ".join(notes), flush=True)
     show("Table 6: in sample", inside)
     show("Table 7: out of sample", outside)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    usual = Path(os.environ.get("RVJAX_DATA", ".")) / "eurusd_1min.parquet"
-    parser.add_argument("file", nargs="?", default=usual)
-    parser.add_argument("--session", default="fx")
-    parser.add_argument("--tz")
+    parser = arguments(__doc__)
     parser.add_argument("--window", type=int, default=1200)
     parser.add_argument("--refit-every", type=int, default=1)
     try:

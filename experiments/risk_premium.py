@@ -1,10 +1,14 @@
-"""BNS02 section 5.2 by simulation: the bias of plain regression, and the estimators without it."""
+"""BNS02 section 5.2 by simulation: the bias of plain regression, and the estimators without it.
+
+With --spx, the same estimators on the S&P 500's open-to-close returns, from $RVJAX_DATA.
+"""
 
 import argparse
 
 import jax
 import numpy as np
 import pandas as pd
+from forecasts import market_tables
 
 import rvjax as rj
 
@@ -46,10 +50,7 @@ def summary(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).sort_index(level=0, sort_remaining=False)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--reps", type=int, default=400)
-    reps = parser.parse_args().reps
+def simulate(reps: int) -> None:
     jax.config.update("jax_enable_x64", True)
     print(f"mu = {MU}, beta = {BETA}; {reps} series of {DAYS:,} days; 95% intervals")
     for title, (model, m, spec, options) in DESIGNS.items():
@@ -59,6 +60,17 @@ def main() -> None:
             rows.append(replication(pd.DataFrame({"rv": days.rv, "ret": days.ret, "m": m}), spec))
         text = summary(pd.concat(rows)).to_string(float_format="{:.3f}".format, na_rep="")
         print(f"\n{title}\n{text}", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--reps", type=int, default=400)
+    parser.add_argument("--spx", action="store_true")
+    options = parser.parse_args()
+    if options.spx:
+        print(replication(market_tables()["S&P 500"], "ou+levy").xs("beta", level="parameter"))
+    else:
+        simulate(options.reps)
 
 
 if __name__ == "__main__":
