@@ -12,7 +12,7 @@ from jax.core import Tracer
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
-from rvjax.data.conditions import check_signs, rq_power, wild_returns
+from rvjax.data.conditions import check_signs, outlying_returns, rq_power
 from rvjax.engine import estimator
 from rvjax.engine.covariance import Recipe
 from rvjax.engine.estimator import Estimator
@@ -178,9 +178,9 @@ def _check_conditions(series: Series) -> None:
     rv = np.asarray(series.rv, float)
     if series.ret is not None and not isinstance(series.ret, Tracer):
         check_signs(ret := np.asarray(series.ret, float))
-        if (wild := wild_returns(rv, ret)).any():
+        if (outlying := outlying_returns(rv, ret)).any():
             raise InputError(
-                f"ret is far too large for the day's RV at position {wild.argmax()}, and would "
+                f"ret is far too large for the day's RV at position {outlying.argmax()}, and would "
                 "decide the leverage. Check both, and set the faulty one to NaN."
             )
     known = series.rq is not None and not isinstance(series.rq, Tracer)

@@ -11,8 +11,8 @@ from rvjax.errors import InputError
 from rvjax.models.arguments import CONDITIONS
 
 _LEAST_DAYS = 20
-_WILD = 20.0  # times the median of |ret|/√rv, which is 13 standard deviations of a normal law
-_RATIOS = {"ret": (0.05, _WILD), "rq": (0.1, 1e3)}  # that new days' median size may have
+_OUTLYING = 20.0  # times the median of |ret|/√rv, which is 13 standard deviations of a normal law
+_RATIOS = {"ret": (0.05, _OUTLYING), "rq": (0.1, 1e3)}  # that new days' median size may have
 ROOT = "took the column rq for the root of quarticity, since it grows as RV and not as RV²"
 
 
@@ -48,9 +48,9 @@ def judged_column(name: str, values: np.ndarray, rv: pd.Series) -> Iterator[str]
         )
     if name == "ret":
         check_signs(values[known])
-        if (wild := wild_returns(rv.to_numpy(), values)).any():
+        if (large := outlying_returns(rv.to_numpy(), values)).any():
             yield (
-                f"The return is far too large for the day's RV on {days_named(wild, rv.index)}. "
+                f"The return is far too large for the day's RV on {days_named(large, rv.index)}. "
                 "Such a return is left out. Check both, and set RV to NaN if it is the faulty one."
             )
     elif (power := rq_power(rv.to_numpy(), values)) is None:
@@ -72,11 +72,11 @@ def check_signs(ret: np.ndarray) -> None:
         raise InputError("ret never changes sign. Give log returns, and not prices or ratios.")
 
 
-def wild_returns(rv: np.ndarray, ret: np.ndarray, fitted: int | None = None) -> np.ndarray:
+def outlying_returns(rv: np.ndarray, ret: np.ndarray, fitted: int | None = None) -> np.ndarray:
     """The days on which ret/√rv would drown the first `fitted` days' own."""
     size = _sizes("ret", rv, ret)
     usual = size[:fitted][size[:fitted] > 0]
-    return size > (_WILD * np.median(usual) if len(usual) else np.inf)
+    return size > (_OUTLYING * np.median(usual) if len(usual) else np.inf)
 
 
 def check_continues(name: str, rv: np.ndarray, values: np.ndarray, old: int) -> None:
@@ -102,7 +102,7 @@ def usable_columns(rv: np.ndarray, ret: Any, rq: Any, fitted: int | None = None)
     """`ret` and `rq` as a likelihood takes them, judged by the first `fitted` days."""
     found = {}
     if ret is not None:
-        found["ret"] = np.where(wild_returns(rv, ret, fitted), np.nan, ret)
+        found["ret"] = np.where(outlying_returns(rv, ret, fitted), np.nan, ret)
     if rq is not None:
         power = rq_power(rv[:fitted], rq[:fitted])
         found["rq"] = rq**power if power else np.full(len(rv), np.nan)

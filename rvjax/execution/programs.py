@@ -44,8 +44,8 @@ class Program:
     `small_effort` is the CPU compiler's level of optimisation, from 0 to 3, where the arguments are
     as small as one series. A fit then takes milliseconds, and a user waits for the compilation.
 
-    `short_sums` marks a program with sums of a few terms in each lane. The older CPU emitters
-    round those differently in the last lanes, so that a row would depend on its place in a chunk.
+    `short_sums` marks a program with sums of a few terms for each row. The older CPU emitters
+    round those differently in the last rows, so that a row would depend on its place in a chunk.
     """
 
     def __init__(
@@ -147,8 +147,8 @@ def _without_collection() -> Iterator[None]:
 def _cpu_options(effort: int, older_emitters: bool) -> dict[str, Any]:
     # Programs compile side by side, so splitting each over all cores would only add work.
     options: dict[str, Any] = {"xla_cpu_parallel_codegen_split_count": max(cores() // 2, 1)}
-    if older_emitters and jax.__version_info__ < (0, 11):  # half the time, for code as fast
-        options["xla_cpu_use_fusion_emitters"] = False
+    if jax.__version_info__ < (0, 11):  # the older ones take half the time, for code as fast
+        options["xla_cpu_use_fusion_emitters"] = not older_emitters
     if effort < 3:
         options["xla_backend_optimization_level"] = effort
         options["xla_llvm_disable_expensive_passes"] = True

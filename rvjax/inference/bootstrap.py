@@ -74,7 +74,7 @@ class Resampled:
         """The union of the basic and the studentised interval, and of the estimate itself.
 
         The basic interval takes its width from the simulated laws. The studentised one takes it
-        from the data's own standard error, and so still holds where those laws are too tame.
+        from the data's own standard error, and so still holds where their tails are too light.
         """
         checked_level(level)
         reps = len(self._index)
@@ -126,10 +126,11 @@ class Resampled:
                 "data. The bias and the intervals here include the distance between the two."
             )
         highest = pd.DataFrame(self._errors).where(self._usable).quantile(0.95).to_numpy()
-        if wild := ", ".join(names[self._own_error > np.maximum(highest, 2 * self.std_err)]):
+        if understated := ", ".join(names[self._own_error > np.maximum(highest, 2 * self.std_err)]):
             notes.append(
-                f"The data are wilder than the simulated {self.source.laws}, so the bootstrap's "
-                f"std_err is too small for {wild}. Rely on its intervals, which allow for that."
+                f"The data have heavier tails than the simulated {self.source.laws}, so the "
+                f"bootstrap's std_err is too small for {understated}. Rely on its intervals, which "
+                "allow for that."
             )
         return notes
 

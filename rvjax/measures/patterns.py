@@ -23,7 +23,7 @@ def signature(returns: Returns, steps: Sequence[int]) -> Float[Array, " steps"]:
 def diurnal_pattern(returns: Returns) -> Float[Array, " m"]:
     """Each interval's variance relative to the day's average, so that the pattern's mean is 1.
 
-    It averages each interval's share of its day's RV, so that a few wild days do not decide it.
+    It averages each interval's share of its day's RV, so that a few outliers do not decide it.
     Days with NaN, or without a move, are left out.
     """
     r = as_returns(returns)
@@ -42,7 +42,7 @@ def rolling_spot_variance(returns: Returns, window: int) -> Intraday:
     r = as_returns(returns)
     window = whole_number("window", window, most=r.size)
     # Each window is the tail of one block plus the head of the next. Unlike the difference of two
-    # running totals, that stays accurate in a calm spell that follows a wild one.
+    # running totals, that stays accurate in a calm spell that follows a volatile one.
     blocks = jnp.pad(r.ravel() ** 2, (0, -r.size % window)).reshape(-1, window)
     tails = jnp.pad(jax.lax.cumsum(blocks, axis=1, reverse=True)[:-1, 1:], ((1, 0), (0, 1)))
     sums = (blocks.cumsum(axis=1) + tails).ravel()[: r.size].at[: window - 1].set(jnp.nan)

@@ -1,6 +1,7 @@
-"""The optimiser's one loop: many minimisations at once, in a fixed number of vectorised lanes.
+"""The optimiser's one loop: many minimisations at once, in a batch of fixed size under `vmap`.
 
-A lane that finishes takes the next start from a queue, so a slow one holds up no other.
+A place in that batch is called a lane, as in SIMD. When its minimisation ends, it takes the next
+start from a queue, so a slow one holds up no other.
 """
 
 from collections.abc import Callable

@@ -68,7 +68,7 @@ def test_an_outlier_widens_the_interval_and_is_noted():
     table = daily()[:500]
     table.iloc[200:203, 0] = 15.0
     boot = rj.fit(table, "ou+levy").bootstrap(99)
-    assert any("wilder" in note for note in boot.notes)
+    assert any("heavier tails" in note for note in boot.notes)
 
 
 def test_a_factor_that_stands_for_jumps_is_simulated_as_jumps():
@@ -84,10 +84,11 @@ def test_noise_that_cannot_exist_is_refused():
         _simulable(rj.Model(0.5, [rj.OU(0.06, 0.1)], noise=rj.Noise(0.0, 1e-5)), 48)
 
 
-def test_the_laws_reach_the_simulator(fit, boot):
-    drifting = fit.bootstrap(19, seed=2, mu=3.0).estimates
-    assert_allclose(drifting, rj.monte_carlo(fit.model, 500, 48, 19, 2, mu=3.0).estimates, 1e-5)
-    assert (drifting["xi"] > boot.estimates["xi"][:19]).all()
+@pytest.mark.parametrize("laws", [{"mu": 3.0}, {"variance": "square-root"}], ids=str)
+def test_the_laws_reach_the_simulator(fit, boot, laws):
+    found = fit.bootstrap(19, seed=2, **laws).estimates
+    assert_allclose(found, rj.monte_carlo(fit.model, 500, 48, 19, 2, **laws).estimates, 1e-5)
+    assert not np.isclose(found, boot.estimates[:19], rtol=1e-4).all(axis=1).any()
 
 
 @pytest.mark.parametrize(

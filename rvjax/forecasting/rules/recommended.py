@@ -1,7 +1,7 @@
 """The recommended rule: log RV at each step ahead, regressed on a few signals.
 
 The slopes shrink toward those that hold across markets. A window of a few years has few separate
-months, so the further the step, the more those common slopes count. Two hedges join that forecast:
+months, so the further the step, the more those common slopes count. It is averaged with two others:
 the same regression without the common slopes, for a market unlike the others, and the window's
 mean, for a calm that ends without warning.
 """
@@ -66,8 +66,8 @@ def recommended(window: Window, spans: Sequence[Span]) -> np.ndarray:
     own = path(np.zeros_like(means), np.full_like(spreads, _OWN_SPREAD))
     both = (1 - _OWN_WEIGHT) * path(means, spreads) + _OWN_WEIGHT * own
     usual = np.nanmean(np.exp(np.minimum(y[: window.train], 4 * np.sqrt(days.variance))))
-    hedged = both + (usual - both) * np.minimum(0.01 * np.arange(1, ahead + 1) ** 0.8, 0.25)
-    return span_means(hedged * np.exp(sliding_window_view(level, ahead)[window.origins]), spans)
+    combined = both + (usual - both) * np.minimum(0.01 * np.arange(1, ahead + 1) ** 0.8, 0.25)
+    return span_means(combined * np.exp(sliding_window_view(level, ahead)[window.origins]), spans)
 
 
 def _fitted_days(x: np.ndarray, y: np.ndarray, ahead: int) -> _Days:

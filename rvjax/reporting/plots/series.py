@@ -19,7 +19,7 @@ from rvjax.reporting.plots.scales import day_axis, day_positions, signed_axis, v
 def band(states: pd.DataFrame, level: float) -> tuple[np.ndarray, np.ndarray]:
     """A log-normal band about smoothed IV, with the smoother's MSE as its average variance.
 
-    That MSE is the same on calm and wild days, so a band made from it alone would be too narrow
+    That MSE is the same on calm and volatile days, so a band from it alone would be too narrow
     in a crisis and often below zero outside one. The variance of RV's error grows as IV² from
     sampling and as IV from jumps, and the band's as the power between them.
     """
