@@ -132,11 +132,12 @@ def test_other_days_are_unobserved_and_ends_are_trimmed():
     assert list(np.flatnonzero(fit.residuals.isna())) == [9, 19]
 
 
-def test_a_new_length_does_not_compile_again(fit, caplog):
+def test_a_new_length_does_not_compile_again(fit, new_programs, caplog):
     _ = fit.std_err
+    new_programs.clear()
     with jax.log_compiles():
         _ = rj.fit(daily()[:777], "ou").std_err
-    assert "Compiling" not in caplog.text
+    assert not new_programs and "Compiling" not in caplog.text
 
 
 def spoiled(value):

@@ -61,24 +61,25 @@ def test_a_mean_far_from_the_samples():
 
 def test_negative_estimates_of_iv():
     rv = daily()["rv"][:300]
-    rv.iloc[-2] = 50.0
+    rv.iloc[[100, -2]] = 50.0
     fit = rj.fit(rv, "ou", m=48, fixed={"xi": 0.5, "omega2_1": 5.0, "lam_1": 1.0})
     count = (fit.states()["predicted"] < 0).sum()
     assert (fit.forecast(1)["iv"] < 0).all()
     assert says(fit, "negative: forecast on 1 of 1 days")
-    assert count == 0 or says(fit, f"predicted on {count} of 300 days")
+    assert count > 0 and says(fit, f"predicted on {count} of 300 days")
     assert fit.forecast(1).attrs["notes"][0] in fit.notes
     sound = rj.fit(daily(), "ou")
     assert sound.states().attrs == {}
     assert sound.notes == []
 
 
-def test_notes_compile_nothing(caplog):
+def test_notes_compile_nothing(new_programs, caplog):
     fit = rj.fit(daily("two", seed=1))
     _ = fit.std_err
+    new_programs.clear()
     with jax.log_compiles():
         _ = fit.notes
-    assert "Compiling" not in caplog.text
+    assert not new_programs and "Compiling" not in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,11 @@ def test_eigenvalues_that_are_random_graded_tied_or_zero(p):
     assert_allclose(vectors * values[:, None] @ vectors.mT, matrices, atol=1e-12)
 
 
+def calls_lapack(function):
+    traced = jax.jit(function).trace(np.ones((2, 50)))
+    return "lapack" in traced.lower(lowering_platforms=("cpu",)).as_text()
+
+
 def test_a_fit_calls_no_lapack_whose_batches_can_deadlock():
-    fit = jax.jit(lambda rv: rj.solve(ONE, rv, 48).std_err)
-    assert "lapack" not in fit.trace(np.ones((2, 50))).lower(lowering_platforms=("cpu",)).as_text()
+    assert calls_lapack(lambda rv: jax.numpy.linalg.eigh(rv @ rv.T))
+    assert not calls_lapack(lambda rv: rj.solve(ONE, rv, 48).std_err)

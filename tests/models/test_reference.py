@@ -1,9 +1,10 @@
 import jax
+import mpmath as mp
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from oracle import MODELS, REFERENCE, RV, RV_WITH_GAPS
+from oracle import MODELS, REFERENCE, RV, RV_WITH_GAPS, precise_loglik
 
 import rvjax as rj
 from rvjax.models.specs import model_from, spec_of
@@ -30,6 +31,15 @@ def test_reference_case(case):
     assert_allclose(states.predicted_mse[-5:], case["forecast_mse"], rtol=rtol)
     smoothed = np.asarray(rj.smooth(model, np.append(RV_WITH_GAPS, future), m).smoothed)
     assert_allclose(smoothed[days], case["smoothed_with_gaps"], rtol=rtol)
+
+
+@pytest.mark.parametrize("spec", ["2ou+levy", "longmem+ou+levy"])
+def test_the_stored_likelihoods_are_those_of_dense_algebra_in_50_digits(spec):
+    [case] = [case for case in MODELS["cases"] if case["spec"] == spec]
+    with mp.workdps(50):
+        params = {name: mp.mpf(value) for name, value in case["params"].items()}
+        found = [float(precise_loglik(params, rv, case["m"])) for rv in (RV, RV_WITH_GAPS)]
+    assert_allclose(found, [case["loglik"], case["loglik_with_gaps"]], rtol=1e-12)
 
 
 def test_bns02_table_1():

@@ -52,13 +52,15 @@ def test_html_says_when_it_leaves_rows_out():
     assert len(page.rows) == 61 and "first 60 rows of 500" in page.text
 
 
-def test_batches_are_shown_without_computing_errors():
+def test_batches_are_shown_without_computing_errors(error_passes):
     fits = rj.fit_many(daily()[["rv", "iv"]], "ou", m=48, progress=False)
     study = rj.monte_carlo(ONE, n=200, m=48, reps=30, progress=False)
     rows = {row[0]: row[1:] for row in Page(fits._repr_html_() + study._repr_html_()).rows}
     assert rows["iv"][0] == f"{fits.params.at['iv', 'xi']:.4g}"
     assert rows["lam_1"] == [f"{x:.4g}" for x in (0.1, *study.quantiles()["lam_1"])]
-    assert "_uncertainty" not in vars(fits) | vars(study)
+    assert not error_passes
+    _ = fits.std_err
+    assert error_passes
 
 
 def report_on(tmp_path, table, *options, name="daily.csv"):
@@ -77,7 +79,7 @@ def run(*arguments):
 def test_a_report_on_daily_rv_has_the_fits_numbers_and_needs_nothing_else(tmp_path, capsys):
     name, column = "<img src=x>$a$\x1b.csv", "<script>$\\nonsense{${{ 7 }}"
     rv = daily("two")["rv"].rename(column)
-    rv.iloc[3] = np.nan
+    rv.iloc[[3, -1]] = np.nan
     status, page = report_on(tmp_path, rv, "--m", 48, "--model", "ou,2ou+levy", name=name)
     fit, rows = rj.fit(rv, "2ou+levy", m=48), page.rows
     assert status == 0 and "goes on with 2ou+levy, which has the lowest BIC." in page.text
@@ -85,7 +87,7 @@ def test_a_report_on_daily_rv_has_the_fits_numbers_and_needs_nothing_else(tmp_pa
     assert ["2015-01-08", "no value"] in rows
     assert ["2ou+levy", f"{fit.loglik:.2f}"] in [row[:2] for row in rows]
     assert ["xi", f"{fit.params['xi']:.4g}", f"{fit.std_err['xi']:.4g}"] in [r[:3] for r in rows]
-    assert all(note in page.text for note in fit.notes)
+    assert fit.notes and all(note in page.text for note in fit.notes)
     assert f"The forecast is {rj.forecast(rv).at[1, 'vol']:.3g}% a year" in page.text
     links = [value for key, value in page.attributes if key in ("src", "srcset", "href")]
     assert all(link.startswith(("data:image/png;base64,", "#")) for link in links)

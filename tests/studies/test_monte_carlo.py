@@ -1,9 +1,12 @@
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from oracle import REFERENCE
 from scipy import stats
 from series import ONE, TWO
+from simulation.replications import ERRORS
 
 import rvjax as rj
 from rvjax.fitting.design import Design
@@ -42,10 +45,24 @@ def test_summaries(study):
     assert_allclose(median_error, np.median(resampled, axis=1).std(), rtol=0.4)
 
 
-def test_errors_are_not_computed_unasked():
-    study = rj.monte_carlo(ONE, 500, 48, 5)
+def test_errors_are_computed_once_and_only_when_asked_for(error_passes):
+    study = rj.monte_carlo(ONE, 500, 48, 1)
     _ = study.quantiles(), study.status, repr(study)
-    assert "_uncertainty" not in vars(study)
+    assert not error_passes
+    _ = study.std_err, study.conf_int()
+    assert len(error_passes) == 1
+
+
+@pytest.mark.parametrize(("omega2", "m"), [(0.0625, 48), (0.125, 48), (0.125, 12)])
+def test_bns02_table_2(omega2, m):
+    """A tenth of our estimates lie beyond each published quantile, which has 1,000 behind it."""
+    table = pd.read_csv(REFERENCE / "bns2002_table2.csv", index_col=["lam", "omega2", "m"])
+    published = table.sort_index().loc[0.1, omega2, m].to_numpy().reshape(3, 2)
+    study = rj.monte_carlo(rj.Model(0.5, [rj.OU(omega2, 0.1)]), 500, m, reps=2000)
+    estimates = study.estimates[["lam_1", "xi", "omega2_1"]].to_numpy()
+    below = np.mean(estimates[..., None] < published, axis=0)
+    error = np.sqrt(0.1 * 0.9 * (1 / 2000 + 1 / 1000))
+    assert_allclose(below, [[0.1, 0.9]] * 3, atol=ERRORS * error)
 
 
 def test_another_spec_and_boundary_fits_are_counted():

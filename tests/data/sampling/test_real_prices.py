@@ -24,6 +24,24 @@ def test_trades_match_highfrequency(data_dir, session):
     assert daily["tsrv:300"].iloc[0] == pytest.approx(1.157509218e-4, rel=1e-9)
 
 
+def test_other_measures_match_highfrequency_under_its_conventions(data_dir):
+    """The values are from that package's tests. It counts a day's m + 1 prices where we count m."""
+    prices, m = read_prices(data_dir / "nyse_trades_2days.csv"), 78
+    daily = realized(prices, "5min", "09:30-16:00 America/New_York", measures="bv,tq")
+    ours = {
+        "rMPVar": daily["bv"] * (m - 1) / m * (m + 1) / m,
+        "rTPQuar": daily["tq"] * (m - 2) / m**2 * (m + 1) ** 2 / (m - 1),
+        "rKernelCov": daily["rv"] + 2 * daily["ac1"] * (m + 1) / m,  # flat-top, with one lag
+    }
+    theirs = {
+        "rMPVar": [9.352083621e-5, 5.789397118e-5],
+        "rTPQuar": [1.4641358869e-8, 3.225971764e-9],
+        "rKernelCov": [1.313672470e-4, 6.263569337e-5],
+    }
+    for name, values in theirs.items():
+        np.testing.assert_allclose(ours[name], values, rtol=1e-9, err_msg=name)
+
+
 def test_spy_has_half_days_and_days_without_their_first_hour(data_dir):
     daily = realized(read_prices(data_dir / "spy_5min.parquet"))
     assert daily.attrs["session"] == "XNYS"
