@@ -70,6 +70,20 @@ def test_weeks_and_months_keep_their_own_clock(every, rows):
     assert rj.forecast(rv, 3)["date"].tolist() == dates[500:].tolist()
 
 
+def test_a_week_that_ended_early_does_not_move_the_later_ones():
+    dates = pd.date_range("2010-01-01", periods=502, freq="W-FRI")
+    early = dates[:499].append(dates[499:500] - pd.Timedelta(days=1))
+    assert rj.forecast(daily()["rv"][:500].set_axis(early), 2)["date"].tolist() == list(dates[500:])
+
+
+def test_rv_is_told_from_prices_by_the_size_of_its_own_error():
+    """Steps of 3% are too small for RV at m = 48, but not at m = 23,400."""
+    rv = np.exp(0.03 * np.cumsum(np.random.default_rng(0).normal(size=1500)))
+    assert rj.fit(rv, "ou", m=23_400).nobs == 1500
+    with pytest.raises(rj.InputError, match="prices"):
+        rj.fit(rv, "ou", m=48)
+
+
 def test_a_list_of_series_or_arrays_has_one_for_each_asset():
     each = [daily(seed=seed)["rv"][:500].rename(name) for seed, name in enumerate("ab")]
     expected = rj.fit_many(pd.concat(each, axis=1), "ou", m=48).params

@@ -67,6 +67,33 @@ def test_intervals_cover():
     assert np.mean(inside) == pytest.approx(0.8, abs=0.04)
 
 
+def test_the_forecast_is_a_mean_and_not_a_median():
+    """Here the median of the next day's RV is a tenth below its mean."""
+    test = backtest(log_normal(6000), "recommended", 1000, 1000, 1)
+    ratios = test.outcomes.to_numpy() / test.forecasts.to_numpy()
+    assert np.nanmean(ratios) == pytest.approx(1, abs=0.04)
+
+
+def test_quiet_holidays_are_learnt():
+    rv = log_normal(4000)
+    quiet = rv.index.strftime("%m-%d").isin(["12-24", "12-25", "12-26", "01-01"])
+    usual, lowered = (
+        backtest(x, "recommended", 3000, 1000, 1).forecasts.iloc[:, 0]
+        for x in (rv, rv.mask(quiet, 0.3 * rv))
+    )
+    ratio = (lowered / usual).to_numpy()
+    assert ratio[quiet[3000:]].max() < 0.6
+    assert np.median(ratio[~quiet[3000:]]) == pytest.approx(1, abs=0.03)
+
+
+def test_a_constant_window_gives_no_forecast_and_says_so():
+    rv = log_normal(900)
+    rv.iloc[:300] = 1e-4
+    test = backtest(rv, "har", 300, 300, 1)
+    assert test.forecasts.iloc[:, 0].notna().tolist() == [False] * 300 + [True] * 300
+    assert any("constant series" in note for note in test.notes)
+
+
 @pytest.mark.parametrize("dated", [True, False])
 def test_quiet_weekends_are_learnt(dated):
     rv = log_normal(1400, calendar="D")
@@ -76,7 +103,7 @@ def test_quiet_weekends_are_learnt(dated):
 
 
 @pytest.mark.parametrize("glitch", [0.0, 1e-35, 1e3])
-def test_one_wild_day_is_soon_forgotten(glitch):
+def test_one_outlier_is_soon_forgotten(glitch):
     rv = log_normal(1000)
     spoilt = rv.mask(rv.index == rv.index[-30], glitch)
     np.testing.assert_allclose(forecast(spoilt)["mean"], forecast(rv)["mean"], rtol=0.2)

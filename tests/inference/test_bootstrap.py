@@ -101,8 +101,8 @@ def test_bad_input(fit, options):
 
 def test_too_few_replications_for_the_level(boot):
     assert boot.conf_int(0.99).notna().all(axis=None)
-    with pytest.raises(rj.InputError, match="at least 1999"):
-        boot.conf_int(0.999)
+    with pytest.raises(rj.InputError, match="at least 249"):
+        boot.conf_int(0.992)
 
 
 def test_the_command(boot, tmp_path, capsys):

@@ -1,3 +1,5 @@
+import re
+
 import jax
 import numpy as np
 import pandas as pd
@@ -51,7 +53,15 @@ def test_a_missed_pattern_leaves_autocorrelation():
 def test_a_deciding_day_is_named():
     table = daily()
     table.loc["2017-03-08", "rv"] = 20.0
-    assert says(rj.fit(table, "ou+levy"), "2017-03-08")
+    fit = rj.fit(table, "ou+levy")
+    [note] = [note for note in fit.notes if "2017-03-08" in note]
+    percent, name = re.search(
+        r"give (\d+)% of the variance of the estimate of (\w+)", note
+    ).groups()
+    influence = fit.scores @ pd.DataFrame(np.linalg.inv(fit.hessian), *fit.hessian.axes)[name]
+    days = re.findall(r"\d{4}-\d\d-\d\d", note)
+    share = (influence[days] ** 2).sum() / (influence**2).sum()
+    assert int(percent) == pytest.approx(100 * share, abs=0.51)
 
 
 def test_a_mean_far_from_the_samples():

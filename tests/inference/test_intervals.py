@@ -3,12 +3,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import signal, stats
-from series import ONE, daily, replications
+from series import ONE, TWO, daily, replications
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 import rvjax as rj
 from rvjax.engine.intervals import t_quantile
 from rvjax.engine.longrun import covariance_with, spectrum_of, with_excess
+from rvjax.engine.persistence import within_separation
+from rvjax.fitting.options import checked_options
 
 
 def test_the_textbook_covariances():
@@ -59,6 +61,14 @@ def test_the_default_errors_and_intervals_follow_their_formulas():
     assert_allclose(ends.loc["kappa4"], np.maximum(x[5] * (1 + reach[5]), 0))
     half_life = fit.derived().loc["half_life_1", ["upper", "lower"]]
     assert_allclose(half_life, np.log(2) / ends.loc["lam_1"])
+
+
+@pytest.mark.parametrize(("z", "most"), [(1.0, 2), (4.0, 5), (30.0, 40)])
+def test_close_rates_lower_the_degrees_of_freedom_of_all_but_the_mean(z, most):
+    params = np.array(list(TWO.params.values()))
+    cov = np.diag(params**2) * np.log(1.0 / 0.03) ** 2 / (2 * z**2)
+    df = within_separation(checked_options(TWO).space, params, cov, np.full(6, 40.0))
+    assert df.tolist() == [40] + [most] * 5
 
 
 @pytest.mark.parametrize("df", [2.0, 3.0, 40.0])
@@ -112,6 +122,16 @@ def test_intervals_hold_their_estimates_and_respect_bounds(level):
     assert (table["upper"].filter(regex="weight|share|persistence") < 1).all()
 
 
+def test_the_error_of_the_noise_variance_is_carried_unless_that_is_fixed():
+    table = daily().assign(rv=lambda t: t["rv"] + 0.096, ac1=lambda t: t["ac1"] - 0.047)
+    free = rj.fit(table, "ou+noise", cov="hessian")
+    held = rj.fit(table, "ou+noise", cov="hessian", fixed=free.params[["noise_var"]].to_dict())
+    others = held.std_err.dropna().index
+    assert_allclose(held.cov.loc[others, others], np.linalg.inv(-held.hessian.loc[others, others]))
+    extra = (2 * 48 * free.std_err["noise_var"]) ** 2  # since the mean of RV is ξ + 2m σε²
+    assert_allclose(free.std_err["xi"] ** 2 - held.std_err["xi"] ** 2, extra, rtol=0.2)
+
+
 def test_a_fixed_rate_brings_no_bias():
     fit = rj.fit(daily(), "ou", fixed={"lam_1": 0.1})
     ends = fit.conf_int().dropna()
@@ -145,7 +165,7 @@ def test_a_parameter_on_its_bound_has_an_interval_from_there(cov):
 def test_a_vanished_factor_has_one_side_too():
     rv = 1 + 0.01 * (-1) ** np.arange(1500) * np.random.default_rng(0).random(1500)
     fit = rj.fit(rv, "ou", m=48, fixed={"xi": 1.0, "lam_1": 0.1})
-    assert any("omega2_1 is on its lower bound" in note for note in fit.notes)
+    assert any("omega2_1 is on its lower" in note and "vanished" in note for note in fit.notes)
     lower, upper = fit.conf_int().loc["omega2_1"]
     assert lower == 0 < fit.params["omega2_1"] < upper
 

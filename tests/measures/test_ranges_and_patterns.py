@@ -37,7 +37,7 @@ def test_covariance_correlation_and_beta():
     assert_unbiased(jax.jit(ms.beta)(stock, market), 1.5)
 
 
-def test_diurnal_pattern_is_recovered_despite_missing_and_wild_days():
+def test_diurnal_pattern_is_recovered_despite_missing_days_and_outliers():
     shape = 1 + 3 * np.linspace(-1, 1, 78) ** 2
     r = diffusion(0, 5000, 78, steady=True)[0] * np.sqrt(shape)
     r[0, 5], r[1], r[2, 40] = np.nan, 0, 10

@@ -79,7 +79,8 @@ def run(*arguments):
 def test_a_report_on_daily_rv_has_the_fits_numbers_and_needs_nothing_else(tmp_path, capsys):
     name, column = "<img src=x>$a$\x1b.csv", "<script>$\\nonsense{${{ 7 }}"
     rv = daily("two")["rv"].rename(column)
-    rv.iloc[[3, -1]] = np.nan
+    rv.iloc[3] = np.nan
+    rv.iloc[101:400:2] = rv.iloc[100:400:2].to_numpy()  # filled forward, which gives a note
     status, page = report_on(tmp_path, rv, "--m", 48, "--model", "ou,2ou+levy", name=name)
     fit, rows = rj.fit(rv, "2ou+levy", m=48), page.rows
     assert status == 0 and "goes on with 2ou+levy, which has the lowest BIC." in page.text

@@ -100,7 +100,7 @@ def test_volatility_draws_the_states_on_their_dates():
 
 
 @pytest.mark.parametrize("level", [0.5, 0.95])
-def test_the_band_covers_the_true_iv_on_calm_and_on_wild_days(level):
+def test_the_band_covers_the_true_iv_on_calm_and_on_volatile_days(level):
     lower, upper = band_of(plots.volatility(fitted(), level=level))
     inside = daily()["iv"].between(lower, upper)
     smoothed = fitted().states()["smoothed"]

@@ -28,7 +28,7 @@ def test_a_spike_is_found_and_a_jump_of_the_same_size_is_not(row, width, size):
     assert len(bad_ticks(jumped)) == 0
 
 
-def test_good_prices_stay_between_spikes_in_wild_spells_and_in_a_bounce():
+def test_good_prices_stay_between_spikes_in_volatile_spells_and_in_a_bounce():
     spiked = LONG[:2000].copy()
     spiked[[700, 702]] *= 1.1
     assert bad_ticks(spiked).tolist() == [700, 702]
@@ -64,6 +64,12 @@ def test_a_day_of_mostly_zero_returns_is_inactive():
     prices["2021-01-07"] = np.repeat(prices["2021-01-07"].to_numpy()[::4], 4)
     dropped = realized(prices, "1min", "24h", clean="inactive")["dropped"]
     assert list(dropped) == ["", "", "", "inactive: too many zero returns", "", ""]
+
+
+def test_a_day_that_lacks_a_quarter_of_its_prices_is_still_active():
+    prices = PRICES.drop(PRICES["2021-01-07"].index[1::4])
+    daily = realized(prices, "1min", "24h", clean="inactive")
+    assert daily.loc["2021-01-07", ["filled", "dropped"]].tolist() == [0.75, ""]
 
 
 def test_a_daily_break_is_not_inactivity_even_when_it_moves_with_daylight_saving():
