@@ -57,8 +57,8 @@ SETS: dict[str, list[Design]] = {
         ("2ou+levy", 1500, 0.03, {"jumps": "nig", "m": 78}),
         ("log-2ou", 1500, 0.05, {"lam_2": 1.0, "excess_var": 0.0}),
         ("log-2ou", 1500, 0.03, {"lam_2": 0.3}),
-        *((family, 2500, lam, {}) for family in FAMILIES[:2] for lam in (0.01, 0.1)),
     ],
+    "one-factor": [(family, 2500, lam, {}) for family in FAMILIES[:2] for lam in (0.01, 0.1)],
     "short": [(x, 500, lam, {}) for x in ("gamma-ou", *FAMILIES[3:]) for lam in (0.1, 0.01)],
 }
 

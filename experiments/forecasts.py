@@ -83,7 +83,10 @@ def rv_alone() -> dict:
 
 
 def geometric_means(table: pd.DataFrame) -> pd.DataFrame:
-    return np.exp(np.log(table).groupby(level=0, sort=False).mean())
+    logs = np.log(table)
+    means = logs.groupby(level=0, sort=False).mean()
+    means.loc["all but short"] = logs.drop("short", level=0).mean()
+    return np.exp(means)
 
 
 def show(title: str, table: pd.DataFrame) -> None:
@@ -97,10 +100,7 @@ def series() -> None:
         {k: ratios(x, ["recommended"])["recommended"] for k, x in both.items()}, axis=1
     )
     show("recommended from RV alone, QLIKE over log-HAR's", table)
-    means = geometric_means(table)
-    means.loc["all but short"] = np.exp(np.log(table.drop("short", level=0)).mean())
-    show("Geometric means", means)
-    show("and over the horizons", geometric_means(means.T).T)
+    show("Geometric means", geometric_means(table))
 
 
 def rivals() -> None:
