@@ -51,7 +51,8 @@ def delta_table(
     names: Sequence[str], values: np.ndarray, jacobian: np.ndarray, about: Uncertainty, level: float
 ) -> pd.DataFrame:
     """Functions of the parameters, with standard errors by the delta method, and intervals."""
-    return pd.DataFrame(_delta(names, values, jacobian, about, level), list(names), _COLUMNS)
+    columns = _delta(list(map(_bounds_of, names)), values, jacobian, about, level)
+    return pd.DataFrame(columns, list(names), _COLUMNS)
 
 
 def _derived_rows(
@@ -59,18 +60,21 @@ def _derived_rows(
 ) -> tuple[list[str], np.ndarray]:
     """The quantities' names, and series × quantities × columns."""
     params, parts, names = solution.maximum.params, [], []
+    has_closed = any(declared.closed for declared in solution.space.declared)
     inputs = params, *(np.full(len(params), x, float) for x in (m, days_a_year))
     for first in range(0, max(len(params), 1), at_once):
         some, about = take((inputs, solution.uncertainty), slice(first, first + at_once))
         whole = jax.tree.map(lambda x: np.resize(x, (at_once, *x.shape[1:])), some)
         slopes, values = take(_derived.fetched(solution.space, *whole), slice(len(some[0])))
         estimates, jacobian = (np.stack(list(x.values()), axis=1) for x in (values, slopes))
-        parts.append(_delta(names := list(values), estimates, jacobian, about, level))
+        names = list(values)
+        bounds = [_bounds_of(name, has_closed) for name in names]
+        parts.append(_delta(bounds, estimates, jacobian, about, level))
     return names, np.concatenate(parts)
 
 
 def _delta(
-    names: Sequence[str], values: np.ndarray, jacobian: np.ndarray, about: Any, level: float
+    bounds: list[Declaration], values: np.ndarray, jacobian: np.ndarray, about: Any, level: float
 ) -> np.ndarray:
     """The columns of `delta_table` along a last axis, for one series or many."""
     variance = np.einsum("...ij,...jk,...ik->...i", jacobian, about.cov, jacobian)
@@ -79,7 +83,7 @@ def _delta(
     weights = jacobian**2 * np.diagonal(about.cov, axis1=-2, axis2=-1)[..., None, :]
     t = t_quantile(_pooled_df(weights, about.df[..., None, :]), level)
     bias, slack = (np.sum(jacobian * x[..., None, :], axis=-1) for x in (about.bias, about.slack))
-    ends = interval_ends(values, list(map(_bounds_of, names)), std_err, bias, slack, t)
+    ends = interval_ends(values, bounds, std_err, bias, slack, t)
     return np.concatenate([values[..., None], std_err[..., None], ends], axis=-1)
 
 
@@ -126,8 +130,14 @@ def derived_quantities(model: AnyModel, m: Array, days_a_year: Array) -> Ordered
     return found
 
 
-def _bounds_of(name: str) -> Declaration:
-    """The range of a derived quantity, which its interval respects."""
+def _bounds_of(name: str, has_closed: bool = False) -> Declaration:
+    """The range of a derived quantity, which its interval respects.
+
+    `has_closed` says that a part of RV's error, such as κ4, may be 0. The signal's share is nearly
+    linear in that part, and a step from near 1 on the logit scale would reach almost to 0.
+    """
+    if name == "signal_share" and has_closed:
+        return Declaration(0.0, 1.0, straight=True)
     share = name.startswith(("weight", "share", "signal_share", "persistence"))
     positive = share or name.startswith(("annual_vol", "omega2", "half_life", "rv_", "log_rv_"))
     return Declaration(0.0 if positive else -inf, 1.0 if share else inf)

@@ -117,9 +117,23 @@ def test_a_study_many_fits_and_one_fit_give_the_same_intervals():
 @pytest.mark.parametrize("level", [0.01, 0.95, 0.9999])
 def test_intervals_hold_their_estimates_and_respect_bounds(level):
     table = rj.fit(daily("two")).derived(level)
-    assert (table["lower"] > 0).all()
     assert table["estimate"].between(table["lower"], table["upper"], "neither").all()
+    assert table.loc["signal_share", ["lower", "upper"]].between(0, 1).all()  # cut, as κ4's is
+    table = table.drop("signal_share")
+    assert (table["lower"] > 0).all()
     assert (table["upper"].filter(regex="weight|share|persistence") < 1).all()
+
+
+def test_the_signals_share_follows_kappa4_off_its_bound():
+    """A very fast factor stands in for jumps, so κ4 is 0 but may be far larger."""
+    shocks = np.random.default_rng(0).normal(size=(2, 1500))
+    slow, fast = signal.lfilter([1], [1, -0.98], shocks[0]), signal.lfilter([1, 0.25], 1, shocks[1])
+    fit = rj.fit(np.exp(0.05 * slow + 0.4 * fast), "2ou+levy", m=288)
+    assert fit.params["kappa4"] == 0
+    fixed = {"kappa4": fit.conf_int().at["kappa4", "upper"]}
+    moved = rj.fit(fit.data, "2ou+levy", m=288, fixed=fixed).derived()["estimate"]
+    lower = fit.derived().at["signal_share", "lower"]
+    assert lower == pytest.approx(moved["signal_share"], abs=0.05)
 
 
 def test_the_error_of_the_noise_variance_is_carried_unless_that_is_fixed():
