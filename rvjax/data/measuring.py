@@ -99,8 +99,8 @@ def _subsampled(settings: tuple[float, ...], market: Market, block: Block, every
         raise InputError(
             f"subsampled cannot split {spell(every)} into equal steps that the data has (its "
             f"prices are {spell(spacing)} apart) and that number at most "
-            f"{MOST_INTERVALS_A_DAY:,} a day. Use a longer interval, or another count of grids, "
-            "as in subsampled:2."
+            f"{MOST_INTERVALS_A_DAY:,} a day. Use a longer interval, which the count of grids "
+            "divides into whole steps of the data."
         )
     values = np.empty(len(block.rows))
     for fine in sample(market.ticks, market.schedule.take(block.rows), every // grids):

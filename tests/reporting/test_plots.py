@@ -14,6 +14,7 @@ from statsmodels.tsa.stattools import acf
 import rvjax as rj
 from rvjax import plots
 from rvjax.reporting.plots.checks import sample_autocorrelations
+from rvjax.reporting.plots.scales import day_axis
 
 
 @cache
@@ -257,3 +258,13 @@ def test_histograms_account_for_every_replication():
         assert ax.get_title("left") == name + f" ({far} further out)" * (far > 0)
         assert drawn["Truth"][0][0] == truth
         assert drawn["Median"][0][0] == pytest.approx(study().estimates[name].median())
+
+
+@pytest.mark.parametrize("inches", [3, 10])
+def test_dates_of_any_span_get_ticks_without_a_warning(inches):
+    ax = Figure(figsize=(inches, 2)).subplots()
+    for span in np.geomspace(1, 40_000, 120):
+        days = np.datetime64("1950-01-01") + np.array([0, round(span)], "m8[D]")
+        day_axis(ax, days)
+        ax.set_xlim(*days)
+        assert 1 <= len(ax.get_xticks()) <= 16

@@ -26,7 +26,8 @@ def day_axis(ax: Axes, days: np.ndarray) -> None:
     if days.dtype.kind != "M":
         ax.set_xlabel("Day")
         return
-    locator = AutoDateLocator(minticks=3, maxticks=10 if _inches(ax) > 4 else 6)
+    # With fewer than 7, no interval suits a span of just under three years, and matplotlib warns.
+    locator = AutoDateLocator(minticks=3, maxticks=10 if _inches(ax) > 4 else 7)
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
 
