@@ -60,7 +60,7 @@ def _derived_rows(
 ) -> tuple[list[str], np.ndarray]:
     """The quantities' names, and series × quantities × columns."""
     params, parts, names = solution.maximum.params, [], []
-    has_closed = any(declared.closed for declared in solution.space.declared)
+    may_vanish = any(d.closed and d.straight for d in solution.space.declared)
     inputs = params, *(np.full(len(params), x, float) for x in (m, days_a_year))
     for first in range(0, max(len(params), 1), at_once):
         some, about = take((inputs, solution.uncertainty), slice(first, first + at_once))
@@ -68,7 +68,7 @@ def _derived_rows(
         slopes, values = take(_derived.fetched(solution.space, *whole), slice(len(some[0])))
         estimates, jacobian = (np.stack(list(x.values()), axis=1) for x in (values, slopes))
         names = list(values)
-        bounds = [_bounds_of(name, has_closed) for name in names]
+        bounds = [_bounds_of(name, may_vanish) for name in names]
         parts.append(_delta(bounds, estimates, jacobian, about, level))
     return names, np.concatenate(parts)
 
@@ -130,13 +130,13 @@ def derived_quantities(model: AnyModel, m: Array, days_a_year: Array) -> Ordered
     return found
 
 
-def _bounds_of(name: str, has_closed: bool = False) -> Declaration:
+def _bounds_of(name: str, may_vanish: bool = False) -> Declaration:
     """The range of a derived quantity, which its interval respects.
 
-    `has_closed` says that a part of RV's error, such as κ4, may be 0. The signal's share is nearly
+    `may_vanish` says that a part of RV's error, such as κ4, may be 0. The signal's share is nearly
     linear in that part, and a step from near 1 on the logit scale would reach almost to 0.
     """
-    if name == "signal_share" and has_closed:
+    if name == "signal_share" and may_vanish:
         return Declaration(0.0, 1.0, straight=True)
     share = name.startswith(("weight", "share", "signal_share", "persistence"))
     positive = share or name.startswith(("annual_vol", "omega2", "half_life", "rv_", "log_rv_"))
