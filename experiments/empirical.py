@@ -63,6 +63,11 @@ def daily(returns: pd.DataFrame, m: int) -> pd.DataFrame:
     return pd.DataFrame(columns, returns.index)
 
 
+def nw_days(returns: pd.DataFrame) -> dict[int, pd.DataFrame]:
+    """The daily table for each of NW's values of m. That of 48 is their proxy for IV."""
+    return {m: daily(returns, m) for m in possible((1440, 288, 144, 96, 48), returns)}
+
+
 def autocorrelations(series: Any, lags: int) -> np.ndarray:
     x = np.ravel(series) - np.mean(series)
     return np.array([x[lag:] @ x[:-lag] for lag in range(1, lags + 1)]) / (x @ x)

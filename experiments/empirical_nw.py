@@ -8,7 +8,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from empirical import arguments, autocorrelations, coarser, daily, nw_returns, possible, show
+from empirical import (
+    arguments,
+    autocorrelations,
+    coarser,
+    nw_days,
+    nw_returns,
+    show,
+)
 from nw_tables_4_5 import TABLE_4, TABLE_5, quantities
 
 import rvjax as rj
@@ -54,7 +61,7 @@ def profile(days: pd.DataFrame, m: int) -> dict[float, float]:
 
 def main() -> None:
     returns = nw_returns(arguments(__doc__).parse_args())
-    days = {m: daily(returns, m) for m in possible((1440, 288, 144, 96, 48), returns)}
+    days = nw_days(returns)
     show("Table 1. Returns, by m.", pd.DataFrame({m: describe(coarser(returns, m)) for m in days}))
     show("Table 2. RV, by m.", pd.DataFrame({m: describe(x["rv"]) for m, x in days.items()}))
     days.pop(48, None)

@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
-from empirical import daily, nw_returns, possible
+from empirical import nw_days, nw_returns
 from figures_shared import BLUE, GREY, RED, figure_arguments, line, panels, save
 from matplotlib.figure import Figure
 
@@ -74,7 +74,7 @@ def main() -> None:
     line(ax, returns.index, returns.sum(axis=1), "")
     save(figure, folder, "nw_1", "Daily returns, %")
     save(sensitivities(), folder, "nw_8", "The first autocorrelation of RV's MA part")
-    days = {m: daily(returns, m) for m in possible((1440, 288, 144, 96, 48), returns)}
+    days = nw_days(returns)
     if 48 not in days or len(days) < 2:
         parser.error("Figures 2 to 7 need days of 24 hours.")
     proxy = days.pop(48)["rv"]

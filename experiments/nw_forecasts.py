@@ -8,7 +8,7 @@ import argparse
 
 import numpy as np
 import pandas as pd
-from empirical import arguments, daily, nw_returns, possible
+from empirical import arguments, nw_days, nw_returns
 
 import rvjax as rj
 from rvjax.forecasting.evaluation import regression
@@ -43,8 +43,7 @@ def show(title: str, results: dict) -> None:
 
 
 def main(options: argparse.Namespace) -> None:
-    returns = nw_returns(options)
-    days = {m: daily(returns, m) for m in possible((1440, 288, 144, 96, 48), returns)}
+    days = nw_days(nw_returns(options))
     if 48 not in days or len(days) < 2:
         raise rj.InputError("These tables need days of 24 hours.")
     proxy, inside, outside = days.pop(48)["rv"], {}, {}

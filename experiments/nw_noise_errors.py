@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from nw_tables_4_5 import TABLE_3, M
+from nw_tables_4_5 import TABLE_3, M, model_of
 from scipy import optimize
 
 import rvjax as rj
@@ -22,10 +22,7 @@ PUBLISHED_ERRORS = 0.0010, 0.0003, 0.0010, 0.0020  # of 100 σε², for each m
 
 
 def published(column: int) -> rj.Model:
-    value = {name: row[column] for name, row in TABLE_3[1].items()}
-    noise = rj.Noise(value["100 sigma2_eps"] / 100, value["1000 omega2_eps"] / 1000)
-    factor = rj.OU(value["omega2_1"], -np.log(value["kappa_1"]))
-    return rj.Model(value["sigma2"], [factor], noise=noise)
+    return model_of(np.array([row[column] for row in TABLE_3[1].values()]))
 
 
 _, REBUILD = rj.unconstrain(published(0))

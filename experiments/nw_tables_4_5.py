@@ -101,18 +101,24 @@ class Cell(NamedTuple):
         return self.low - HALF_DIGIT <= self.published <= self.high + HALF_DIGIT
 
 
-def quantities(estimates: np.ndarray, m: int) -> np.ndarray:
-    """A column of Table 4 and then of Table 5, for each column laid out as in Table 3."""
+def model_of(estimates: np.ndarray) -> rj.Model:
+    """From one column laid out as in Table 3, or from several side by side."""
     J = (len(estimates) - 3) // 2
     factors = [rj.OU(estimates[J + 1 + j], -np.log(estimates[j])) for j in range(J)]
-    noise = rj.Noise(estimates[-2] / 100, estimates[-1] / 1000)
+    return rj.Model(
+        estimates[J], factors, noise=rj.Noise(estimates[-2] / 100, estimates[-1] / 1000)
+    )
+
+
+def quantities(estimates: np.ndarray, m: int) -> np.ndarray:
+    """A column of Table 4 and then of Table 5, for each column laid out as in Table 3."""
 
     def forms(model: rj.Model) -> tuple:
         arma = [*rj.theory.iv_arma(model), *rj.theory.noise_arma(model, m)]
         return arma, rj.theory.state_space(model, m), rj.moments(model, m, 5)
 
     with jax.enable_x64():
-        found = jax.vmap(forms)(rj.Model(estimates[J], factors, noise=noise))
+        found = jax.vmap(forms)(model_of(estimates))
     arma, form, moments = jax.tree.map(lambda values: np.asarray(values).T, found)
     V_IV, V_u, V_RV = moments.iv_acov[0], form.state_cov[-2, -2], moments.acov[0]
     table_5 = [V_IV, moments.iv_acov[1:] / V_IV, V_u, V_IV / V_RV, V_u / V_RV]
