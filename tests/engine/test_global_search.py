@@ -35,11 +35,11 @@ def loss_of(spec):
     return jax.jit(jax.value_and_grad(lambda theta, y, m: -rj.loglik(rebuild(theta), y, m)))
 
 
-def from_random_starts(spec, rv, m):
+def from_random_starts(spec, rv, m, seed=0):
     """The ends of eight runs of SciPy's L-BFGS-B, which shares nothing with our search."""
     rate = np.array(["lam" in name for name in form_of(spec).params])
     bounds = [np.log([1e-5, 1e3]) if is_rate else (-15, 15) for is_rate in rate]
-    starts = np.random.default_rng(0).uniform(np.where(rate, -8, -2), 2, (8, len(rate)))
+    starts = np.random.default_rng(seed).uniform(np.where(rate, -8, -2), 2, (8, len(rate)))
     mean, days = np.nanmean(rv), np.sum(~np.isnan(rv))
     y = jax.numpy.asarray(np.pad(rv / mean, (0, -len(rv) % 1500), constant_values=np.nan))
     ends = [
@@ -88,10 +88,10 @@ def test_the_best_known_fits(reference_dir, spec):
 @pytest.mark.slow
 @pytest.mark.parametrize("spec", SPECS[:4])
 def test_no_random_start_does_better_on_any_real_series(series, spec):
-    for name, (rv, m) in series.items():
+    for seed, (name, (rv, m)) in enumerate(series.items()):
         fit = rj.fit(rv, spec, m=m)
         assert fit.status != "failed", name
-        assert fit.loglik >= np.nanmax(from_random_starts(spec, rv, m)) - 0.01, name
+        assert fit.loglik >= np.nanmax(from_random_starts(spec, rv, m, seed)) - 0.01, name
 
 
 @pytest.mark.slow

@@ -91,6 +91,10 @@ def test_the_laws_reach_the_simulator(fit, boot, laws):
     assert not np.isclose(found, boot.estimates[:19], rtol=1e-4).all(axis=1).any()
 
 
+def test_a_drift_raises_every_replications_mean(fit, boot):
+    assert (fit.bootstrap(19, seed=2, mu=3.0).estimates["xi"] > boot.estimates["xi"][:19]).all()
+
+
 @pytest.mark.parametrize(
     "options", [{"reps": 5}, {"reps": 99.0}, {"seed": -1}, {"variance": "x"}, {"jumps": "nig"}]
 )
@@ -101,8 +105,9 @@ def test_bad_input(fit, options):
 
 def test_too_few_replications_for_the_level(boot):
     assert boot.conf_int(0.99).notna().all(axis=None)
-    with pytest.raises(rj.InputError, match="at least 249"):
-        boot.conf_int(0.992)
+    for level, least in (0.992, 249), (0.999, 1999):
+        with pytest.raises(rj.InputError, match=f"at least {least}"):
+            boot.conf_int(level)
 
 
 def test_the_command(boot, tmp_path, capsys):
